@@ -1,0 +1,1 @@
+"""Statistics, warnings, tables and plots. Needs no MPI, GPU or compiler."""

@@ -1,0 +1,1 @@
+"""Where arrays live and kernels run: NumPy, the CPU or a GPU."""

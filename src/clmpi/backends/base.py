@@ -1,0 +1,84 @@
+"""What samplers and observables may ask of a backend."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+Array = Any  # NumPy's or CuPy's
+Launch = Callable[[], object]
+Transform = Callable[[Array, bool], None]  # (array, inverse): in place and unnormalised
+
+# The CPU's kernels load whole registers, and so read a little past the end of an array.
+SLACK_BYTES = 256
+
+
+class Backend(ABC):
+    """Memory, kernels and FFTs on one device, for one precision and number of components."""
+
+    name: str
+    device: str
+    fft_library: str
+    # Bytes of cache that a tile of the local step may count on, and to which its rows are aligned.
+    cache_bytes = 2**20
+    row_bytes = 64
+    # Whether one launch of `local_step` can take many steps.
+    repeats_steps = False
+    # Whether MPI may be handed this backend's arrays as they are.
+    mpi_reads_arrays = True
+
+    def __init__(self, precision: str, components: int, threads: int = 1) -> None:
+        self.precision, self.components, self.threads = precision, components, threads
+        self.real = np.dtype(np.float32 if precision == "single" else np.float64)
+        self.complex = np.dtype(np.complex64 if precision == "single" else np.complex128)
+
+    @abstractmethod
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        """An aligned array with SLACK_BYTES of zeros on either side."""
+
+    @abstractmethod
+    def write(self, target: Array, values: np.ndarray) -> None:
+        """Copy host values into a contiguous array of the same shape."""
+
+    @abstractmethod
+    def download(self, array: Array) -> np.ndarray:
+        """The values on the host: possibly the array itself."""
+
+    @abstractmethod
+    def bind(self, kernel: str, grid: tuple[int, ...], *arguments: Any) -> Launch:
+        """A call of a kernel on these arrays and structs, which may change between calls.
+
+        `grid` is the number of GPU threads along x, then the numbers of blocks along y and z.
+        """
+
+    @abstractmethod
+    def plan_fft(self, example: Array, axes: tuple[int, ...]) -> Transform:
+        """An FFT over adjacent axes that reach one end of the array. May overwrite `example`."""
+
+    @abstractmethod
+    def available_bytes(self) -> int:
+        """The free memory of the device, which ranks may have to share."""
+
+    @abstractmethod
+    def synchronize(self) -> None:
+        """Wait until all work launched so far is done."""
+
+    def upload(self, values: np.ndarray) -> Array:
+        array = self.zeros(values.shape, values.dtype)
+        self.write(array, values)
+        return array
+
+    def staging(self, buffer: Array) -> Array:
+        """What MPI sends or receives in place of this flat array."""
+        return buffer
+
+    def stage_out(self, buffer: Array, staged: Array) -> None:
+        """Make `staged` hold `buffer`, and finish all earlier work: MPI knows nothing of streams."""
+        self.synchronize()
+
+    def stage_in(self, buffer: Array, staged: Array) -> None:  # noqa: B027
+        """Make `buffer` hold what MPI has put in `staged`."""

@@ -1,0 +1,34 @@
+"""The `cpu` backend: the shared kernels, vectorised and threaded by the host's compiler."""
+
+from __future__ import annotations
+
+import ctypes
+import functools
+from typing import Any
+
+import numpy as np
+
+from clmpi.backends import compiler
+from clmpi.backends.base import Launch
+from clmpi.backends.host import HostBackend
+from clmpi.backends.source import kernel_source
+
+
+class CpuBackend(HostBackend):
+    name = "cpu"
+    repeats_steps = True
+
+    def __init__(self, precision: str, components: int, threads: int = 1) -> None:
+        self._library = compiler.load_library(kernel_source("cpu.cpp", precision, components))
+        super().__init__(precision, components, threads if self._library.has_threads() else 1)
+        self.device += f" ({compiler.toolchain().description})"
+
+    def bind(self, kernel: str, grid: tuple[int, ...], *arguments: Any) -> Launch:
+        if 0 in grid:
+            return lambda: None
+        # Both kinds of pointer keep their object alive.
+        pointers = [
+            argument.ctypes.data_as(ctypes.c_void_p) if isinstance(argument, np.ndarray) else ctypes.byref(argument)
+            for argument in arguments
+        ]
+        return functools.partial(getattr(self._library, kernel), *pointers, self.threads)

@@ -1,0 +1,129 @@
+"""The `cuda` backend: the shared kernels as CuPy raw kernels, with cuFFT. All on the current stream."""
+
+from __future__ import annotations
+
+import ctypes
+import math
+import os
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from clmpi.backends import cache
+from clmpi.backends.base import SLACK_BYTES, Array, Backend, Launch, Transform
+from clmpi.backends.compiler import Unavailable
+from clmpi.backends.source import kernel_source
+from clmpi.errors import InputError
+
+BLOCK = 256  # as in the kernels' launch bounds
+LARGEST_GRID = 65535  # along y and z
+# Without contraction the GPU does the same arithmetic as the CPU. The steps wait for memory anyway.
+OPTIONS = ("--std=c++17", "--fmad=false")
+
+
+class CudaBackend(Backend):
+    name = "cuda"
+    fft_library = "cufft"
+    cache_bytes = 2**21  # a third of a V100's L2, which also takes the writes
+    row_bytes = 32  # a memory sector
+
+    def __init__(self, precision: str, components: int, node_rank: int = 0, cuda_aware_mpi: bool = False) -> None:
+        super().__init__(precision, components)
+        self.mpi_reads_arrays = cuda_aware_mpi
+        self._cupy = cupy = _import_cupy()
+        try:
+            # A task that sees all of the node's GPUs takes its own; one that sees a single GPU takes that.
+            device = cupy.cuda.Device(node_rank % cupy.cuda.runtime.getDeviceCount())
+            device.use()
+            name = cupy.cuda.runtime.getDeviceProperties(device.id)["name"].decode()
+            self.device = f"{name} ({device.pci_bus_id})"
+        except Exception as error:
+            raise Unavailable(f"CuPy finds no GPU ({error}). Ask for one; in Apptainer, add --nv.") from None
+        try:
+            self._module = cupy.RawModule(code=kernel_source("cuda.cu", precision, components), options=OPTIONS)
+            self._module.get_function("local_step")  # compiles
+        except Exception as error:
+            raise Unavailable(
+                f"The kernels do not compile for {name}: {error}\nLoad the CUDA toolkit that matches CuPy; "
+                "a V100 needs CUDA 12."
+            ) from None
+
+    def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+        size, slack = math.prod(shape), SLACK_BYTES // np.dtype(dtype).itemsize
+        return self._cupy.zeros(size + 2 * slack, dtype)[slack : slack + size].reshape(shape)
+
+    def write(self, target: Array, values: np.ndarray) -> None:
+        target.set(np.ascontiguousarray(values, target.dtype))
+        self.synchronize()  # the copy is asynchronous, and the host array may be a temporary
+
+    def download(self, array: Array) -> np.ndarray:
+        return array.get()
+
+    def bind(self, kernel: str, grid: tuple[int, ...], *arguments: Any) -> Launch:
+        if 0 in grid:
+            return lambda: None
+        if max(grid[1:], default=0) > LARGEST_GRID:
+            raise InputError(f"On a GPU, only the last axis of a slab can be longer than {LARGEST_GRID}.")
+        function = self._module.get_function(kernel)
+        blocks = (-(-grid[0] // BLOCK), *grid[1:])
+        # CuPy passes a NumPy array of one element by value. These are views, so they follow the structs.
+        values = tuple(
+            np.frombuffer(memoryview(argument), np.dtype(type(argument)))
+            if isinstance(argument, ctypes.Structure)
+            else argument
+            for argument in arguments
+        )
+        return lambda: function(blocks, (BLOCK,), values)
+
+    def plan_fft(self, example: Array, axes: tuple[int, ...]) -> Transform:
+        from cupy.cuda import cufft
+        from cupyx.scipy.fft import get_fft_plan
+
+        plans = []
+        for group in (axes,) if len(axes) <= 3 else (axes[:1], axes[1:]):  # cuFFT takes three axes at most
+            # For a single axis CuPy plans a transform of contiguous rows. A second axis of length 1
+            # gets the strided plan instead, which works in place.
+            strided = group == (0,) and example.ndim > 1
+            view = example.reshape((1, *example.shape)) if strided else example
+            plans.append(get_fft_plan(view, axes=(0, 1) if strided else group))
+
+        def transform(array: Array, inverse: bool) -> None:
+            for plan in plans:
+                plan.fft(array, array, cufft.CUFFT_INVERSE if inverse else cufft.CUFFT_FORWARD)
+
+        return transform
+
+    def available_bytes(self) -> int:
+        self._cupy.get_default_memory_pool().free_all_blocks()
+        return self._cupy.cuda.runtime.memGetInfo()[0]
+
+    def synchronize(self) -> None:
+        self._cupy.cuda.get_current_stream().synchronize()
+
+    def staging(self, buffer: Array) -> Array:
+        import cupyx
+
+        return buffer if self.mpi_reads_arrays else cupyx.empty_pinned(buffer.shape, buffer.dtype)
+
+    def stage_out(self, buffer: Array, staged: Array) -> None:
+        if not self.mpi_reads_arrays and buffer.size:
+            buffer.get(out=staged)
+        self.synchronize()
+
+    def stage_in(self, buffer: Array, staged: Array) -> None:
+        if not self.mpi_reads_arrays and buffer.size:
+            buffer.set(staged)
+
+
+def _import_cupy() -> ModuleType:
+    # CuPy creates its own cache as it is imported, under a HOME that may be read-only.
+    if "CUPY_CACHE_DIR" not in os.environ:
+        os.environ["CUPY_CACHE_DIR"] = str(cache.directory() / "cupy")
+    try:
+        import cupy
+    except ImportError as error:
+        reason = str(error).strip().splitlines()[0] if error.name == "cupy" else str(error).strip()
+        raise Unavailable(f"CuPy cannot be imported ({reason}). Install clmpi's extra cuda12 or cuda13.") from None
+    return cupy

@@ -1,0 +1,71 @@
+"""FFTs on the host: pyFFTW where it is installed, else SciPy."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib.util
+
+import numpy as np
+
+from clmpi.backends import cache
+from clmpi.backends.base import Transform
+
+# Below this size a search for the best plan takes longer than it saves, and so do threads.
+TUNED_SIZE = 2**16
+PLANNING_SECONDS = 4.0
+
+
+def library() -> str:
+    return "pyfftw" if importlib.util.find_spec("pyfftw") else "scipy"
+
+
+def plan(example: np.ndarray, axes: tuple[int, ...], threads: int, processor: str) -> Transform:
+    threads = threads if example.size >= TUNED_SIZE else 1
+    if library() == "scipy":
+        return _scipy_plan(axes, threads)
+    return _fftw_plan(example, axes, threads, processor)
+
+
+def _scipy_plan(axes: tuple[int, ...], threads: int) -> Transform:
+    import scipy.fft
+
+    def transform(array: np.ndarray, inverse: bool) -> None:
+        function, norm = (scipy.fft.ifftn, "forward") if inverse else (scipy.fft.fftn, "backward")
+        result = function(array, axes=axes, norm=norm, overwrite_x=True, workers=threads)
+        if not np.may_share_memory(result, array):
+            array[...] = result
+
+    return transform
+
+
+def _fftw_plan(example: np.ndarray, axes: tuple[int, ...], threads: int, processor: str) -> Transform:
+    import pyfftw
+
+    tuned = example.size >= TUNED_SIZE
+    key = (processor, pyfftw.__version__, example.shape, example.dtype.name, axes, threads)
+    wisdom = cache.directory() / f"fftw-{cache.digest(key)}.wisdom"
+    known = tuned and wisdom.exists()
+    if known:
+        with contextlib.suppress(OSError, IndexError):
+            pyfftw.import_wisdom(wisdom.read_bytes().split(b"\0"))
+    plans = [
+        pyfftw.FFTW(
+            example,
+            example,
+            axes=axes,
+            direction=direction,
+            flags=["FFTW_MEASURE" if tuned else "FFTW_ESTIMATE"],
+            threads=threads,
+            planning_timelimit=PLANNING_SECONDS,
+        )
+        for direction in ("FFTW_FORWARD", "FFTW_BACKWARD")
+    ]
+    if tuned and not known:
+        with contextlib.suppress(OSError), cache.publishing(wisdom) as draft:
+            draft.write_bytes(b"\0".join(pyfftw.export_wisdom()))
+
+    def transform(array: np.ndarray, inverse: bool) -> None:
+        plans[inverse].update_arrays(array, array)
+        plans[inverse].execute()
+
+    return transform

@@ -1,0 +1,57 @@
+"""Choosing a backend."""
+
+from __future__ import annotations
+
+import os
+from typing import NamedTuple
+
+from clmpi.backends.base import Backend
+from clmpi.backends.compiler import Unavailable
+from clmpi.errors import InputError
+from clmpi.model.parameters import Compute
+
+GPU_VARIABLES = ("SLURM_STEP_GPUS", "SLURM_JOB_GPUS", "CUDA_VISIBLE_DEVICES")
+
+
+class Choice(NamedTuple):
+    backend: Backend
+    warnings: list[str]
+
+
+def choose_backend(compute: Compute, components: int, node_rank: int = 0) -> Choice:
+    """The backend asked for; for "auto", the fastest that works, with a warning if that is a surprise."""
+    warnings = []
+    for name in ("cuda", "cpu") if compute.backend == "auto" else (compute.backend,):
+        try:
+            return Choice(_create(name, compute, components, node_rank), warnings)
+        except Unavailable as reason:
+            if compute.backend != "auto":
+                raise InputError(
+                    f'compute.backend = "{name}" cannot run here. {reason} Or set compute.backend = "auto".'
+                ) from None
+            if name == "cpu":
+                warnings.append(f"Falling back on the NumPy backend, which is many times slower. {reason}")
+            elif variable := _allocated_gpu():
+                warnings.append(f"THIS JOB HAS A GPU ({variable}) BUT IS NOT USING IT. {reason}")
+    return Choice(_create("numpy", compute, components, node_rank), warnings)
+
+
+def _create(name: str, compute: Compute, components: int, node_rank: int) -> Backend:
+    if name == "cuda":
+        from clmpi.backends.cuda import CudaBackend
+
+        return CudaBackend(compute.precision, components, node_rank, compute.cuda_aware_mpi)
+    if name == "cpu":
+        from clmpi.backends.cpu import CpuBackend
+
+        return CpuBackend(compute.precision, components, compute.threads or 1)
+    from clmpi.backends.reference import NumpyBackend
+
+    return NumpyBackend(compute.precision, components)
+
+
+def _allocated_gpu() -> str | None:
+    for variable in GPU_VARIABLES:
+        if os.environ.get(variable, "") not in ("", "-1", "NoDevFiles"):
+            return f"{variable}={os.environ[variable]}"
+    return None

@@ -1,0 +1,56 @@
+// Complex arithmetic on lanes of sites.
+#pragma once
+
+template <class V>
+struct Complex {
+  V re, im;
+
+  MEMBER Complex operator+(Complex z) const { return {re + z.re, im + z.im}; }
+  MEMBER Complex operator-(Complex z) const { return {re - z.re, im - z.im}; }
+  MEMBER Complex operator*(Complex z) const { return {re * z.re - im * z.im, re * z.im + im * z.re}; }
+  MEMBER void operator+=(Complex z) { *this = *this + z; }
+};
+
+// A real factor or term: one number, or one for each lane.
+template <class Factor, class V>
+KERNEL auto operator*(Factor x, Complex<V> z) -> Complex<decltype(x * z.re)> {
+  return {x * z.re, x * z.im};
+}
+
+template <class Term, class V>
+KERNEL auto operator+(Term x, Complex<V> z) -> Complex<decltype(x + z.re)> {
+  return {x + z.re, z.im};
+}
+
+template <class V>
+KERNEL Complex<V> conj(Complex<V> z) {
+  return {z.re, -z.im};
+}
+
+template <class V>
+KERNEL V norm(Complex<V> z) {
+  return z.re * z.re + z.im * z.im;
+}
+
+template <class V>
+KERNEL Complex<V> inverse(Complex<V> z) {
+  return (1 / norm(z)) * conj(z);
+}
+
+template <class V>
+KERNEL Complex<V> load_complex(const Real* array, Index index) {
+  Complex<V> z;
+  load_pairs(array + 2 * index, z.re, z.im);
+  return z;
+}
+
+// Only the first `count` lanes are written.
+KERNEL void store_complex(Real* array, Index index, Complex<Reals> z, Index count) {
+  store_pairs(array + 2 * index, z.re, z.im, count);
+}
+
+enum Field { PSI, PSI_BAR };
+
+KERNEL Index column_index(const Columns& columns, Field field, int component, Index tau, Index column) {
+  return (field * COMPONENTS + component) * columns.item_stride + tau * columns.n_columns + column;
+}

@@ -1,0 +1,104 @@
+// The GPU's entry points: each thread finds its site or mode and calls the shared physics.
+// Consecutive threads take consecutive sites of a row, so that memory access is coalesced.
+#include "lanes_cuda.h"
+
+#include "estimators.h"
+#include "fourier.h"
+#include "interaction.h"
+#include "local.h"
+#include "noise.h"
+#include "reduction.h"
+
+// Four blocks of 256 threads are half of a multiprocessor: this caps a kernel at 64 registers.
+#define STEP_KERNEL extern "C" __global__ void __launch_bounds__(256, 4)
+#define OTHER_KERNEL extern "C" __global__ void __launch_bounds__(256)
+
+KERNEL Index thread_number() { return Index(blockIdx.x) * blockDim.x + threadIdx.x; }
+
+KERNEL Complex<Real> draw(const Noise& noise, Index step, int component, Index site) {
+  const PhiloxBlock block = random_words(noise, step, component, site >> 1);
+  const bool odd = site & 1;
+  const Complex<float> eta = gaussian(odd ? block.word[2] : block.word[0], odd ? block.word[3] : block.word[1]);
+  return {eta.re, eta.im};
+}
+
+// The grid is (sites of a tile, x, tiles in y), so a tile marches along x with its neighbours in L2.
+// False for the threads that overhang.
+KERNEL bool find_site(const Slab& slab, const Region& region, Index& tau, Index& x, Index& y, Index& z) {
+  // A tile is small enough for 32-bit division, which is far cheaper.
+  const unsigned thread = blockIdx.x * blockDim.x + threadIdx.x, n_z = slab.n_z;
+  const unsigned row = thread / n_z, n_tau = region.tau_end - region.tau_begin, tile_row = row / n_tau;
+  z = thread - row * n_z;
+  tau = region.tau_begin + (row - tile_row * n_tau);
+  y = blockIdx.z * slab.tile_y + tile_row;
+  x = region.x_begin + blockIdx.y;
+  return tile_row < slab.tile_y && y < slab.n_y;
+}
+
+STEP_KERNEL local_step(const Real* __restrict__ old, Real* __restrict__ next, Slab slab, Region region, LocalStep p,
+                       Noise noise) {
+  Index tau, x, y, z;
+  if (!find_site(slab, region, tau, x, y, z)) return;
+  const Row row = find_row(slab, tau, x, y);
+  step_site<false>(slab, row, local_factors(p), old, next, z,
+                   [&](int component) { return draw(noise, noise.step, component, row.first_site + z); });
+}
+
+OTHER_KERNEL pack_fields(const Real* fields, Real* packed, Slab slab, Region region, Packing p) {
+  Index tau, x, y, z;
+  if (find_site(slab, region, tau, x, y, z)) pack_site(slab, p, fields, packed, tau, x, y, z);
+}
+
+STEP_KERNEL interact(Real* work, double* table, Columns sites, Interaction p) {
+  const Index site = thread_number();
+  if (site >= sites.n_columns) return;
+  SiteSums sums = {};
+  for (Index tau = 0; tau < sites.n_tau; ++tau) interact_site(sites, p, work, tau, site, sums);
+  store_site_sums(sites, sums, table, site);
+}
+
+// The grid is (spatial modes, frequencies, components).
+STEP_KERNEL fourier_step(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ root_kernel,
+                         const double* table, const double* matsubara, const double* norms, Columns modes,
+                         FourierStep p, Noise noise) {
+  const Index mode = thread_number(), frequency = blockIdx.y;
+  const int component = blockIdx.z;
+  if (mode >= modes.n_columns) return;
+  const Index global = frequency * modes.volume + modes.first_mode + mode / modes.run * modes.run_stride + mode % modes.run;
+  const Complex<Real> eta = draw(noise, noise.step, component, global) + draw(noise, noise.step + 1, component, global);
+  step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode, 1,
+            cooling_factor(p, norms, component), eta);
+}
+
+STEP_KERNEL static_norms(const Real* state, double* norms, Columns modes) {
+  const Index mode = thread_number();
+  if (mode < modes.n_columns) static_norms_of_mode(modes, state, norms, mode);
+}
+
+// The grid is (spatial modes, components).
+OTHER_KERNEL measure_modes(const Real* state, const Real* forces, const double* table, const double* matsubara,
+                           const double* densities, double* results, Columns modes, Estimator p) {
+  const Index mode = thread_number();
+  const int component = blockIdx.y;
+  if (mode >= modes.n_columns) return;
+  const Complex<double> excess = excess_self_energy(p, densities, component);
+  ModeSums sums = {};
+  for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
+    measure_mode(modes, p, state, forces, table, matsubara, component, frequency, mode, excess, sums);
+  store_mode_sums(modes, sums, table, results, component, mode);
+}
+
+// The grid is (segments, rows).
+STEP_KERNEL sum_segments(const double* values, const Index* order, const Index* starts, double* sums, Segments p) {
+  const Index segment = thread_number();
+  if (segment < p.n_segments) sum_segment(p, values, order, starts, sums, blockIdx.y, segment);
+}
+
+// Reads and writes an array once: the yardstick of the benchmark.
+OTHER_KERNEL sweep(Real* values, Sweep p) {
+  const Index i = 2 * thread_number();
+  if (i >= p.size) return;
+  Real first, second;
+  load_pairs(values + i, first, second);
+  store_pairs(values + i, Real(p.factor) * first, Real(p.factor) * second, 1);
+}

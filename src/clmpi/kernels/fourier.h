@@ -1,0 +1,43 @@
+// The Fourier method: one Leimkuhler-Matthews step with the kernel K_q.
+//
+//   psi_q += -s K_q (A_q psi_q + F_q)   + sqrt(2 s K_q)      (eta_t + eta_{t+1}) / 2
+//   b_q   += -s K_q (A_q b_q + F_bar_q) + sqrt(2 s K_q) conj(eta_t + eta_{t+1}) / 2
+#pragma once
+
+#include "modes.h"
+
+// psi -> lambda psi, b -> b / lambda changes no observable. This lambda gives the static modes of
+// psi and b equal norms; left alone it would wander and amplify the noise.
+KERNEL Real cooling_factor(const FourierStep& p, const double* norms, int component) {
+  const double psi = norms[component], b = norms[COMPONENTS + component];
+  return p.cool && psi > 0 && b > 0 ? Real(sqrt(sqrt(b / psi))) : Real(1);
+}
+
+// `work` brings the forces and leaves with the filtered fields, ready for the inverse transform.
+// `eta` is eta_t + eta_{t+1}, and `count` the number of modes left in this run.
+KERNEL void step_mode(const Columns& modes, const FourierStep& p, Real* __restrict__ state, Real* __restrict__ work,
+                      const Real* __restrict__ root_kernel, const double* table, const double* matsubara,
+                      int component, Index frequency, Index mode, Index count, Real lambda, Complex<Reals> eta) {
+  const Index at = column_index(modes, PSI, component, frequency, mode);
+  const Index at_bar = column_index(modes, PSI_BAR, component, frequency, mode);
+  const Reals w = mode_factor<Reals>(modes, table, FILTER, mode);
+  const Complex<Reals> A = mode_factor<Reals>(modes, table, RATE, mode) + matsubara_term<Reals, Real>(matsubara, frequency);
+  const Complex<Reals> root_K = load_complex<Reals>(root_kernel, frequency * modes.n_columns + mode);
+  const Complex<Reals> sK = Real(p.step) * (root_K * root_K), kick = Real(p.noise_amplitude) * root_K;
+
+  Complex<Reals> psi = load_complex<Reals>(state, at), b = conj(load_complex<Reals>(state, at_bar));
+  const Complex<Reals> F = w * load_complex<Reals>(work, at), F_bar = w * conj(load_complex<Reals>(work, at_bar));
+  psi = lambda * (psi - sK * (A * psi + F)) + kick * eta;
+  b = (1 / lambda) * (b - sK * (A * b + F_bar)) + kick * conj(eta);
+
+  store_complex(state, at, psi, count);
+  store_complex(state, at_bar, conj(b), count);
+  store_complex(work, at, (Real(p.scale) * w) * psi, count);
+  store_complex(work, at_bar, (Real(p.scale) * w) * conj(b), count);
+}
+
+// |psi|^2 and |b|^2 of the static modes, one row for each field and component.
+KERNEL void static_norms_of_mode(const Columns& modes, const Real* state, double* norms, Index mode) {
+  for (int item = 0; item < 2 * COMPONENTS; ++item)
+    store(norms + item * modes.row_stride + mode, norm(load_complex<Doubles>(state, item * modes.item_stride + mode)));
+}

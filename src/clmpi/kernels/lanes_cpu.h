@@ -1,0 +1,187 @@
+// On the CPU a kernel handles one SIMD register of sites at a time.
+//
+// Every site goes through the same vector code, ragged ends too, and nothing is contracted into
+// fused multiply-adds. That is why the field does not depend on how the lattice is split.
+#pragma once
+
+#include <stdint.h>
+#include <string.h>
+
+#include <utility>
+
+#if defined(__SSE2__)
+#include <immintrin.h>
+#elif defined(__aarch64__)
+#include <arm_neon.h>
+#endif
+
+#include "arguments.h"
+
+#define KERNEL static inline __attribute__((always_inline))
+#define MEMBER inline __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 16")
+
+#if defined(__AVX512F__)
+#define REGISTER_BYTES 64
+#elif defined(__AVX2__)
+#define REGISTER_BYTES 32
+#else
+#define REGISTER_BYTES 16
+#endif
+
+typedef REAL Real;
+
+template <class T, int N>
+struct VectorOf {
+  typedef T Type __attribute__((vector_size(N * sizeof(T))));
+};
+template <class T, int N = REGISTER_BYTES / sizeof(T)>
+using Vector = typename VectorOf<T, N>::Type;
+
+typedef Vector<Real> Reals;
+typedef Vector<double> Doubles;
+typedef Vector<double, REGISTER_BYTES / sizeof(Real)> Wide;  // one double for each lane of Reals
+typedef Vector<float> Floats;
+typedef Vector<int32_t> Integers;
+typedef Vector<uint32_t> Bits;
+// Philox words sit in the low halves of 64-bit lanes, where the hardware multiplies them.
+typedef Vector<uint64_t> Words;
+
+template <class V>
+constexpr int width = sizeof(V) / sizeof(V{}[0]);
+
+template <class To, class From>
+KERNEL To bit_cast(From value) {
+  To result;
+  memcpy(&result, &value, sizeof result);
+  return result;
+}
+
+template <class To, class From>
+KERNEL To convert(From value) {
+  return __builtin_convertvector(value, To);
+}
+
+template <class V, class T>
+KERNEL V broadcast(T value) {
+  return value - V{};
+}
+
+template <class V>
+KERNEL V lane_numbers() {
+  V numbers;
+  UNROLL for (int lane = 0; lane < width<V>; ++lane) numbers[lane] = lane;
+  return numbers;
+}
+
+// Loads may run past the end of a row or an array: all arrays are allocated with slack.
+template <class V, class T>
+KERNEL V load(const T* from) {
+  Vector<T, width<V>> value;
+  memcpy(&value, from, sizeof value);
+  return convert<V>(value);
+}
+
+template <class V, class T>
+KERNEL void store(T* to, V value) {
+  memcpy(to, &value, sizeof value);
+}
+
+// For aligned output that will not be read again soon. On a slab larger than the cache, STREAM
+// saves reading the line that is about to be overwritten.
+template <bool STREAM>
+KERNEL void store_aligned(Real* to, Reals value) {
+#if defined(__AVX512F__)
+  if (STREAM) return _mm512_stream_si512((__m512i*)to, bit_cast<__m512i>(value));
+#elif defined(__AVX2__)
+  if (STREAM) return _mm256_stream_si256((__m256i*)to, bit_cast<__m256i>(value));
+#elif defined(__SSE2__)
+  if (STREAM) return _mm_stream_si128((__m128i*)to, bit_cast<__m128i>(value));
+#endif
+  store(to, value);
+}
+
+KERNEL void finish_streaming() {
+#if defined(__SSE2__)
+  _mm_sfence();
+#endif
+}
+
+// The sites at z + OFFSET, given that the one beyond the end of the row is row[beyond].
+template <int OFFSET>
+KERNEL Reals load_along_row(const Real* row, Index z, Index n_z, Index beyond) {
+  const Index end_lane = (OFFSET < 0 ? 0 : n_z - 1) - z;
+  const Reals inside = load<Reals>(row + z + OFFSET);
+  if (end_lane < 0 || end_lane >= width<Reals>) return inside;
+  return lane_numbers<Reals>() == Real(end_lane) ? broadcast<Reals>(row[beyond]) : inside;
+}
+
+template <class V, int... LANES>
+KERNEL V pick(V first, V second) {
+#if defined(__clang__)
+  return __builtin_shufflevector(first, second, LANES...);
+#else
+  return __builtin_shuffle(first, second, decltype(first < second){LANES...});
+#endif
+}
+
+template <int PARITY, class V, int... I>
+KERNEL V every_other(V first, V second, std::integer_sequence<int, I...>) {
+  return pick<V, (2 * I + PARITY)...>(first, second);
+}
+
+template <int HALF, class V, int... I>
+KERNEL V zip(V first, V second, std::integer_sequence<int, I...>) {
+  return pick<V, (HALF * width<V> / 2 + I / 2 + I % 2 * width<V>)...>(first, second);
+}
+
+template <class V>
+KERNEL void load_pairs(const Real* from, V& first, V& second) {
+  constexpr std::make_integer_sequence<int, width<V>> lanes;
+  const V low = load<V>(from), high = load<V>(from + width<V>);
+  first = every_other<0>(low, high, lanes);
+  second = every_other<1>(low, high, lanes);
+}
+
+KERNEL void store_pairs(Real* to, Reals first, Reals second, Index count) {
+  constexpr std::make_integer_sequence<int, width<Reals>> lanes;
+  const Reals low = zip<0>(first, second, lanes), high = zip<1>(first, second, lanes);
+  if (__builtin_expect(count >= width<Reals>, 1)) {
+    store(to, low);
+    store(to + width<Reals>, high);
+  } else {
+    const Reals both[2] = {low, high};
+    memcpy(to, both, 2 * count * sizeof(Real));
+  }
+}
+
+template <class V>
+KERNEL V square_root(V value) {
+#if defined(__AVX512F__)
+  return _mm512_sqrt_ps(value);
+#elif defined(__AVX2__)
+  return _mm256_sqrt_ps(value);
+#elif defined(__SSE2__)
+  return _mm_sqrt_ps(value);
+#elif defined(__aarch64__)
+  return vsqrtq_f32(value);
+#else
+  for (int lane = 0; lane < width<V>; ++lane) value[lane] = __builtin_sqrtf(value[lane]);
+  return value;
+#endif
+}
+
+KERNEL void multiply_words(Words word, uint32_t factor, Words& high, Words& low) {
+#if defined(__AVX512F__)
+  low = (Words)_mm512_mul_epu32((__m512i)word, _mm512_set1_epi64(factor));
+#elif defined(__AVX2__)
+  low = (Words)_mm256_mul_epu32((__m256i)word, _mm256_set1_epi64x(factor));
+#elif defined(__SSE2__)
+  low = (Words)_mm_mul_epu32((__m128i)word, _mm_set1_epi64x(factor));
+#elif defined(__aarch64__)
+  low = (Words)vmull_n_u32(vmovn_u64((uint64x2_t)word), factor);
+#else
+  low = (word & 0xffffffffu) * factor;
+#endif
+  high = low >> 32;
+}

@@ -1,0 +1,77 @@
+// On the GPU a thread handles one site: the lanes of lanes_cpu.h shrink to scalars.
+#pragma once
+
+#include "arguments.h"
+
+#define KERNEL static __device__ __forceinline__
+#define MEMBER __device__ __forceinline__
+#define UNROLL _Pragma("unroll")
+
+typedef REAL Real;
+typedef Real Reals;
+typedef double Doubles;
+typedef double Wide;
+typedef float Floats;
+typedef int Integers;
+typedef unsigned int Bits;
+typedef unsigned int Words;
+
+// Aligned, so that a complex number moves in one transaction.
+struct alignas(2 * sizeof(Real)) Pair {
+  Real first, second;
+};
+
+template <class To, class From>
+KERNEL To bit_cast(From value) {
+  To result;
+  memcpy(&result, &value, sizeof result);
+  return result;
+}
+
+template <class To, class From>
+KERNEL To convert(From value) {
+  return To(value);
+}
+
+template <class V, class T>
+KERNEL V broadcast(T value) {
+  return V(value);
+}
+
+template <class V, class T>
+KERNEL V load(const T* from) {
+  return V(*from);
+}
+
+template <class V, class T>
+KERNEL void store(T* to, V value) {
+  *to = value;
+}
+
+template <bool STREAM>
+KERNEL void store_aligned(Real* to, Real value) {
+  *to = value;
+}
+
+template <int OFFSET>
+KERNEL Real load_along_row(const Real* row, Index z, Index n_z, Index beyond) {
+  return row[z == (OFFSET < 0 ? 0 : n_z - 1) ? beyond : z + OFFSET];
+}
+
+template <class V>
+KERNEL void load_pairs(const Real* from, V& first, V& second) {
+  const Pair pair = *(const Pair*)from;
+  first = pair.first;
+  second = pair.second;
+}
+
+KERNEL void store_pairs(Real* to, Real first, Real second, Index) {
+  *(Pair*)to = Pair{first, second};
+}
+
+KERNEL float square_root(float value) { return sqrtf(value); }
+
+KERNEL void multiply_words(Words word, unsigned int factor, Words& high, Words& low) {
+  high = __umulhi(word, factor);
+  low = word * factor;
+}

@@ -1,0 +1,99 @@
+// The local method: one Euler step of the paper's Langevin equations.
+//
+//   n_i      = sum_c psi_bar_{c,i+1} psi_{c,i}            T_i = 1 - a (-laplacian - mu + g n_i)
+//   psi_i     += -2 step (psi_i     - T_{i-1} psi_{i-1})     + 2 sqrt(step) eta
+//   psi_bar_i += -2 step (psi_bar_i - T_i     psi_bar_{i+1}) + 2 sqrt(step) conj(eta)
+#pragma once
+
+#include "complex.h"
+
+// A row of the slab, and the offsets from it to the neighbouring rows.
+struct Row {
+  Index start, tau_down, tau_up, x_down, x_up, y_down, y_up;
+  Index first_site;
+};
+
+KERNEL Row find_row(const Slab& slab, Index tau, Index x, Index y) {
+  return {slab.origin + tau * slab.tau_stride + x * slab.x_stride + y * slab.y_stride,
+          (tau == 0 ? slab.tau_below : -1) * slab.tau_stride,
+          (tau == slab.n_tau - 1 ? slab.tau_above - tau : 1) * slab.tau_stride,
+          (x == 0 ? slab.x_below : -1) * slab.x_stride,
+          (x == slab.n_x - 1 ? slab.x_above - x : 1) * slab.x_stride,
+          (y == 0 ? slab.n_y - 1 : -1) * slab.y_stride,
+          (y == slab.n_y - 1 ? -y : 1) * slab.y_stride,
+          slab.first_site + tau * slab.site_tau_stride + x * slab.site_x_stride + y * slab.site_y_stride};
+}
+
+KERNEL Index row_start(const Slab& slab, const Row& row, Field field, int component) {
+  return row.start + field * slab.field_stride + component * slab.component_stride;
+}
+
+KERNEL Complex<Reals> load_site(const Slab& slab, const Real* line, Index z) {
+  return {load<Reals>(line + z), load<Reals>(line + slab.part_stride + z)};
+}
+
+// Along an axis of length 1 a site is its own neighbour twice, which cancels in the Laplacian.
+KERNEL Reals sum_neighbours(const Slab& slab, const Row& row, const Real* line, Index z) {
+  return (load<Reals>(line + row.x_down + z) + load<Reals>(line + row.x_up + z)) +
+         (load<Reals>(line + row.y_down + z) + load<Reals>(line + row.y_up + z)) +
+         (load_along_row<-1>(line, z, slab.n_z, slab.z_below) + load_along_row<+1>(line, z, slab.n_z, slab.z_above));
+}
+
+// The constants of a step, worked out once per launch.
+struct LocalFactors {
+  Real a, minus_a_coupling, diagonal, rate, noise;
+};
+
+KERNEL LocalFactors local_factors(const LocalStep& p) {
+  return {Real(p.a), Real(-p.a * p.coupling), Real(1 - p.a * (6 - p.chemical_potential)), Real(2 * p.step),
+          Real(p.noise_amplitude)};
+}
+
+// T f = (1 - a (6 - mu + g n)) f + a (sum over neighbours)
+KERNEL Complex<Reals> transfer(const Slab& slab, const Row& row, const LocalFactors& factors, const Real* line,
+                               Index z, Complex<Reals> density) {
+  const Complex<Reals> neighbours = {sum_neighbours(slab, row, line, z),
+                                     sum_neighbours(slab, row, line + slab.part_stride, z)};
+  return (factors.diagonal + factors.minus_a_coupling * density) * load_site(slab, line, z) + factors.a * neighbours;
+}
+
+template <bool STREAM>
+KERNEL void store_site(const Slab& slab, Real* line, Index z, Complex<Reals> value) {
+  store_aligned<STREAM>(line + z, value.re);
+  store_aligned<STREAM>(line + slab.part_stride + z, value.im);
+}
+
+// draw(component) gives this site's eta.
+template <bool STREAM, class Draw>
+KERNEL void step_site(const Slab& slab, const Row& row, const LocalFactors& factors, const Real* __restrict__ old,
+                      Real* __restrict__ next, Index z, Draw draw) {
+  Complex<Reals> density_below = {}, density = {};
+  for (int c = 0; c < COMPONENTS; ++c) {
+    const Real* psi = old + row_start(slab, row, PSI, c);
+    const Real* psi_bar = old + row_start(slab, row, PSI_BAR, c);
+    density_below += load_site(slab, psi_bar, z) * load_site(slab, psi + row.tau_down, z);
+    density += load_site(slab, psi_bar + row.tau_up, z) * load_site(slab, psi, z);
+  }
+  for (int c = 0; c < COMPONENTS; ++c) {
+    const Index at = row_start(slab, row, PSI, c), at_bar = row_start(slab, row, PSI_BAR, c);
+    const Complex<Reals> psi = load_site(slab, old + at, z), psi_bar = load_site(slab, old + at_bar, z);
+    const Complex<Reals> drift = transfer(slab, row, factors, old + at + row.tau_down, z, density_below) - psi;
+    const Complex<Reals> drift_bar = transfer(slab, row, factors, old + at_bar + row.tau_up, z, density) - psi_bar;
+    const Complex<Reals> kick = factors.noise * draw(c);
+    store_site<STREAM>(slab, next + at, z, psi + factors.rate * drift + kick);
+    store_site<STREAM>(slab, next + at_bar, z, psi_bar + factors.rate * drift_bar + conj(kick));
+  }
+}
+
+// Copies psi_i and conj(psi_bar_{i + tau_shift}) into the complex arrays that the FFT works on.
+KERNEL void pack_site(const Slab& slab, const Packing& p, const Real* fields, Real* packed, Index tau, Index x,
+                      Index y, Index z) {
+  const Row row = find_row(slab, tau, x, y);
+  const Index site = ((tau * slab.n_x + x) * slab.n_y + y) * slab.n_z + z;
+  for (int c = 0; c < COMPONENTS; ++c) {
+    const Complex<Reals> psi = load_site(slab, fields + row_start(slab, row, PSI, c), z);
+    const Complex<Reals> b = load_site(slab, fields + row_start(slab, row, PSI_BAR, c) + p.tau_shift * row.tau_up, z);
+    store_complex(packed, c * p.item_stride + site, Real(p.scale) * psi, slab.n_z - z);
+    store_complex(packed, (COMPONENTS + c) * p.item_stride + site, Real(p.scale) * conj(b), slab.n_z - z);
+  }
+}

@@ -1,0 +1,1 @@
+"""The lattice, the gas and the parameters of a run."""

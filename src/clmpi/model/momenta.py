@@ -1,0 +1,57 @@
+"""The momenta of a lattice. Units: ħ = k_B = 2m = spacing = 1, so that ε = k²."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from clmpi.model.parameters import Lattice
+
+
+def axis_energies(length: int, dispersion: str) -> np.ndarray:
+    """The kinetic energy of each Fourier mode along one axis, in the FFT's order."""
+    k = 2 * np.pi * np.abs(np.fft.fftfreq(length))
+    return k**2 if dispersion == "continuum" else 4 * np.sin(k / 2) ** 2
+
+
+def axis_jacobians(length: int, dispersion: str) -> np.ndarray:
+    """The paper's weights, which turn a sum over sine-spaced momenta into a continuum integral."""
+    return np.ones(length) if dispersion == "continuum" else np.cos(np.pi * np.fft.fftfreq(length))
+
+
+def largest_energy(lattice: Lattice) -> float:
+    return float(sum(axis_energies(length, lattice.dispersion).max() for length in lattice.shape))
+
+
+def energies_and_jacobians(lattice: Lattice, modes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """For spatial modes given by their flat indices."""
+    energies, jacobians = np.zeros(modes.shape), np.ones(modes.shape)
+    for length, index in zip(lattice.shape, np.unravel_index(modes, lattice.shape), strict=True):
+        energies += axis_energies(length, lattice.dispersion)[index]
+        jacobians *= axis_jacobians(length, lattice.dispersion)[index]
+    return energies, jacobians
+
+
+def levels(lattice: Lattice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distinct kinetic energies, from zero up, with their numbers of modes and summed Jacobians."""
+    energies, counts, jacobians = np.zeros(1), np.ones(1), np.ones(1)
+    for length in lattice.shape:
+        half = np.arange(length // 2 + 1)
+        twins = np.where((half == 0) | (2 * half == length), 1, 2)
+        sums = np.add.outer(energies, axis_energies(length, lattice.dispersion)[half]).ravel()
+        _, first, level = np.unique(sums.round(13), return_index=True, return_inverse=True)
+        weights = twins * axis_jacobians(length, lattice.dispersion)[half]
+        energies = sums[first]
+        counts = np.bincount(level, np.outer(counts, twins).ravel())
+        jacobians = np.bincount(level, np.outer(jacobians, weights).ravel())
+    return energies, counts, jacobians
+
+
+def bin_numbers(energies: np.ndarray, width: float) -> np.ndarray:
+    """The bin of |k| that each energy falls in. The zero mode has bin 0 to itself."""
+    # The nudge keeps modes that lie on an edge together, however their energies were rounded.
+    return np.where(energies > 0, 1 + np.floor(np.sqrt(energies) / width + 1e-9), 0).astype(np.int64)
+
+
+def decay_rates(energies: np.ndarray, a: float, action: str) -> np.ndarray:
+    """1 − r, where r is the factor by which a free mode of this energy decays from slice to slice."""
+    return -np.expm1(-a * energies) if action == "exponential" else a * energies

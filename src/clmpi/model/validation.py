@@ -1,0 +1,109 @@
+"""From nested dictionaries to Parameters, with errors that name the key and the cure."""
+
+from __future__ import annotations
+
+import difflib
+import json
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from clmpi.errors import InputError
+from clmpi.model.parameters import Compute, Gas, Langevin, Lattice, Output, Parameters, Table
+
+TABLES: dict[str, type[Table]] = {
+    "lattice": Lattice,
+    "gas": Gas,
+    "langevin": Langevin,
+    "compute": Compute,
+    "output": Output,
+}
+HOMES = {key: name for name, table in TABLES.items() for key in table.model_fields}
+SYMBOLS = {
+    "chemical_potential": ("mu", "μ", "µ"),
+    "temperature": ("t", "temp", "beta"),
+    "coupling": ("g", "interaction"),
+    "components": ("n", "species"),
+    "n_tau": ("nt", "n_t", "n_τ"),
+    "shape": ("l", "size"),
+    "step": ("dt", "delta", "s", "step_size"),
+    "gap": ("m",),
+    "steps": ("n_steps", "nsteps"),
+    "thermalization_steps": ("warmup", "burn_in", "equilibration"),
+}
+EXAMPLES = {
+    "shape": "[16, 16, 16]",
+    "n_tau": "16",
+    "temperature": "1.25",
+    "chemical_potential": "-0.1",
+    "coupling": "1.0",
+    "steps": "20000",
+}
+
+
+def validate(config: Mapping[str, Any]) -> Parameters:
+    tables = fold_case(config)
+    problems = _unknown_names(tables)
+    if not problems:
+        try:
+            return Parameters.model_validate({name: tables.get(name, {}) for name in TABLES})
+        except ValidationError as error:
+            problems = _explain(error)
+    raise InputError("\n".join(problems))
+
+
+def fold_case(config: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy with lower-case table names and keys."""
+    folded: dict[str, Any] = {}
+    for key, value in config.items():
+        name = str(key).strip().lower().replace("-", "_")
+        if name in folded:
+            raise InputError(f"{key} is given twice, in different spellings. Keep one.")
+        folded[name] = fold_case(value) if isinstance(value, Mapping) else value
+    return folded
+
+
+def _unknown_names(tables: dict[str, Any]) -> list[str]:
+    problems = []
+    for name, table in tables.items():
+        if name in TABLES and isinstance(table, dict):
+            known = TABLES[name].model_fields
+            problems += [f"{name}.{key} is not a key. {_suggest(key, name)}" for key in table if key not in known]
+        elif name in TABLES:
+            problems.append(f"{name} must be one table. Write its keys under the line [{name}].")
+        elif isinstance(table, dict):
+            close = difflib.get_close_matches(name, TABLES, n=1)
+            cure = f"Did you mean [{close[0]}]?" if close else f"The tables are {', '.join(TABLES)}."
+            problems.append(f"[{name}] is not a table. {cure}")
+        else:
+            problems.append(f"{name} stands outside any table. {_suggest(name, None)}")
+    return problems
+
+
+def _suggest(key: str, table: str | None) -> str:
+    meant = [name for name, symbols in SYMBOLS.items() if key in symbols]
+    meant = meant or difflib.get_close_matches(key, HOMES, n=1)
+    if meant:
+        return f"Did you mean {meant[0]}{'' if HOMES[meant[0]] == table else f', under [{HOMES[meant[0]]}]'}?"
+    return f"The keys are {', '.join(TABLES[table].model_fields if table else HOMES)}."
+
+
+def _explain(error: ValidationError) -> list[str]:
+    problems: dict[str, str] = {}  # the first for each key: the others follow from it
+    for problem in error.errors():
+        table, key = map(str, problem["loc"][:2])
+        name, kind = f"{table}.{key}", problem["type"]
+        if kind == "missing":
+            problems[name] = f"{name} is missing. Add a line such as `{key} = {EXAMPLES[key]}` under [{table}]."
+            continue
+        if kind in ("too_short", "too_long"):
+            cure = "give one, two or three lengths" if key == "shape" else "give [along τ, along the first axis]"
+        elif kind == "int_from_float":
+            cure = "write a whole number"
+        else:
+            cure = problem["msg"].removeprefix("Value error, ").replace("Input should", "it must")
+        value = json.dumps(problem["input"], default=str, ensure_ascii=False)
+        verb = "holds" if len(problem["loc"]) > 2 else "="
+        problems.setdefault(name, f"{name} {verb} {value}: {cure}.")
+    return list(problems.values())

@@ -1,0 +1,1 @@
+"""Everything that talks MPI: launch, slabs, halos and the distributed FFT."""

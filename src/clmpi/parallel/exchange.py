@@ -1,0 +1,95 @@
+"""Moving blocks of arrays between ranks: the one mechanism under halos and transposes."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol
+
+from clmpi.parallel.team import Team
+
+
+class Memory(Protocol):
+    """The part of a backend that messages need. backends/base.py describes it."""
+
+    mpi_reads_arrays: bool
+
+    def zeros(self, shape: tuple[int, ...], dtype: Any) -> Any: ...
+    def staging(self, buffer: Any) -> Any: ...
+    def stage_out(self, buffer: Any, staged: Any) -> None: ...
+    def stage_in(self, buffer: Any, staged: Any) -> None: ...
+
+
+class Block(NamedTuple):
+    """A view of an array, and the rank that it goes to or comes from."""
+
+    view: Any
+    rank: int
+    tag: int = 0
+
+
+class Buffers:
+    """Flat arrays that blocks are packed into. Exchanges that never overlap in time may share them."""
+
+    def __init__(self, memory: Memory, size: int, dtype: Any) -> None:
+        self.outgoing, self.incoming = (memory.zeros((size,), dtype) for _ in range(2))
+        self.staged_outgoing, self.staged_incoming = memory.staging(self.outgoing), memory.staging(self.incoming)
+
+
+class _Route(NamedTuple):
+    copies: list[tuple[Any, Any]]  # (view, its place in the buffer)
+    messages: list[tuple[Any, int, int]]  # (what MPI sees, rank, tag)
+    buffer: Any
+    staged: Any
+
+
+class Exchange:
+    """A fixed set of non-blocking sends and receives.
+
+    `in_place` says that the blocks to send and to receive overlap in memory. Otherwise contiguous
+    blocks travel without a copy, where MPI can read them.
+    """
+
+    def __init__(
+        self, team: Team, memory: Memory, buffers: Buffers, sends: list[Block], receives: list[Block], in_place: bool
+    ) -> None:
+        self._team, self._memory = team, memory
+        self._copy_free = memory.mpi_reads_arrays and not in_place
+        self._out = self._route(sends, buffers.outgoing, buffers.staged_outgoing)
+        self._in = self._route(receives, buffers.incoming, buffers.staged_incoming)
+        self._requests: list[Any] = []
+        # A rank's block to itself waits behind the messages, and never leaves the device.
+        for sent, received in zip(self._own(sends), self._own(receives), strict=True):
+            start = self._out.buffer.size
+            place = buffers.outgoing[start : start + sent.size].reshape(sent.shape)
+            self._out.copies.append((sent, place))
+            self._in.copies.append((received, place))
+
+    def _own(self, blocks: list[Block]) -> list[Any]:
+        return [block.view for block in blocks if block.rank == self._team.rank]
+
+    def _route(self, blocks: list[Block], buffer: Any, staged: Any) -> _Route:
+        copies, messages, used = [], [], 0
+        for view, rank, tag in blocks:
+            if rank == self._team.rank:
+                continue
+            if self._copy_free and view.flags.c_contiguous:
+                messages.append((view.reshape(-1), rank, tag))
+                continue
+            place = slice(used, used + view.size)
+            copies.append((view, buffer[place].reshape(view.shape)))
+            messages.append((staged[place], rank, tag))
+            used += view.size
+        return _Route(copies, messages, buffer[:used], staged[:used])
+
+    def start(self) -> None:
+        for view, place in self._out.copies:
+            place[...] = view
+        # This also waits for the last `finish`, whose copies read what the receives will overwrite.
+        self._memory.stage_out(self._out.buffer, self._out.staged)
+        self._requests = [request for message in self._in.messages for request in self._team.receive(*message)]
+        self._requests += [request for message in self._out.messages for request in self._team.send(*message)]
+
+    def finish(self) -> None:
+        self._team.wait(self._requests)
+        self._memory.stage_in(self._in.buffer, self._in.staged)
+        for view, place in self._in.copies:
+            view[...] = place

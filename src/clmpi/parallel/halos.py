@@ -1,0 +1,56 @@
+"""The halos of the local method's stencil."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+from clmpi.model.slab import Slab
+from clmpi.parallel.exchange import Block, Buffers, Exchange, Memory
+from clmpi.parallel.team import Team
+
+# Which fields travel in each direction of τ: ψ needs only the slice below, and ψ̄ only the one above.
+FIELDS = {+1: slice(0, 1), -1: slice(1, 2), 0: slice(0, 2)}
+
+
+def directions(slab: Slab) -> Iterator[tuple[int, int]]:
+    """Faces and edges: the Laplacian acts on the neighbouring τ slice, so it reaches diagonally."""
+    tau_steps, x_steps = ((-1, 0, 1) if parts > 1 else (0,) for parts in slab.split)
+    return ((tau, x) for tau in tau_steps for x in x_steps if tau or x)
+
+
+def halo_exchanges(
+    team: Team, memory: Memory, slab: Slab, arrays: list[Callable[[range, range, slice], Any]]
+) -> list[Exchange]:
+    """An exchange for each array, given as the function that returns a block of it."""
+    n_tau, n_x = slab.shape[:2]
+    blocks = []
+    for block in arrays:
+        sends, receives = [], []
+        for tag, (tau, x) in enumerate(directions(slab)):
+            face = block(_face(n_tau, tau), _face(n_x, x), FIELDS[tau])
+            halo = block(_halo(n_tau, -tau), _halo(n_x, -x), FIELDS[tau])
+            sends.append(Block(face, slab.neighbour(tau, x), tag))
+            receives.append(Block(halo, slab.neighbour(-tau, -x), tag))
+        blocks.append((sends, receives))
+    buffers = Buffers(memory, sum(block.view.size for block in sends), sends[0].view.dtype)
+    return [Exchange(team, memory, buffers, sends, receives, in_place=False) for sends, receives in blocks]
+
+
+def _face(length: int, side: int) -> range:
+    return {-1: range(1), 0: range(length), 1: range(length - 1, length)}[side]
+
+
+def _halo(length: int, side: int) -> range:
+    return {-1: range(-1, 0), 0: range(length), 1: range(length, length + 1)}[side]
+
+
+def interior_and_boundary(slab: Slab) -> tuple[list[tuple[range, range]], list[tuple[range, range]]]:
+    """The (τ, x) blocks that can be stepped while the halos travel, and those that must wait."""
+    taus, xs = (range(length) for length in slab.shape[:2])
+    inner_tau, inner_x = (axis[1:-1] if parts > 1 else axis for axis, parts in zip((taus, xs), slab.split, strict=True))
+    if not inner_tau or not inner_x or (len(slab.lattice.shape) == 1 and inner_x != xs):
+        return [], [(taus, xs)]
+    boundary = [(taus, end) for end in (xs[:1], xs[-1:]) if inner_x != xs]
+    boundary += [(end, inner_x) for end in (taus[:1], taus[-1:]) if inner_tau != taus]
+    return [(inner_tau, inner_x)], boundary

@@ -1,0 +1,83 @@
+"""Finding out how this process was launched, and which share of the node is its own."""
+
+from __future__ import annotations
+
+import os
+import socket
+import sys
+import time
+from typing import NamedTuple
+
+from clmpi.errors import InputError
+from clmpi.parallel.team import Team
+
+# The innermost launcher first: mpiexec inside a Slurm job inherits Slurm's variables.
+SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "SLURM_PROCID")
+
+
+def _from_environment(names: tuple[str, ...]) -> tuple[str, int] | None:
+    return next(((name, int(os.environ[name])) for name in names if os.environ.get(name, "").isdigit()), None)
+
+
+def launcher_rank() -> int:
+    """This process's rank as the launcher sees it, which holds even when MPI does not work."""
+    return (_from_environment(RANK_VARIABLES) or ("", 0))[1]
+
+
+def join_world() -> Team:
+    """All the ranks of this job. A process on its own never loads MPI."""
+    announced = _from_environment(SIZE_VARIABLES)
+    if announced:
+        launched = announced[1] > 1
+    else:  # these launchers give a rank only; a batch script has SLURM_PROCID but is no MPI job
+        launched = _from_environment(RANK_VARIABLES[:-1]) is not None
+    if not launched and "mpi4py.MPI" not in sys.modules:
+        return Team()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise _refusal(
+            f"This process was started by an MPI launcher, but mpi4py finds no MPI library ({error}). "
+            "Load your cluster's MPI module, or install clmpi's extra `mpich`."
+        ) from None
+    if launched and announced and MPI.COMM_WORLD.Get_size() == 1:
+        raise _refusal(
+            f"The launcher started {announced[1]} processes ({announced[0]}), but each is rank 0 of 1 to "
+            f"{mpi_library()}: the launcher does not match the library. Use the mpiexec that came with it, or "
+            f"srun --mpi=pmi2 for MPICH and srun --mpi=pmix for Open MPI. To run alone, unset {announced[0]}."
+        )
+    return Team(MPI.COMM_WORLD)
+
+
+def _refusal(message: str) -> InputError:
+    if launcher_rank() > 0:
+        time.sleep(2)  # the launcher kills the job at the first exit, and the first process has yet to speak
+    return InputError(message)
+
+
+def mpi_library() -> str | None:
+    """The name and version of the MPI library, if one is loaded."""
+    if "mpi4py.MPI" not in sys.modules:
+        return None
+    name, version = sys.modules["mpi4py.MPI"].get_vendor()
+    return f"{name} {'.'.join(map(str, version))}"
+
+
+class Placement(NamedTuple):
+    host: str
+    node_rank: int
+    node_size: int
+    cores: int
+
+
+def find_placement(world: Team) -> Placement:
+    """Collective. Ranks that may run on the same cores divide them."""
+    host = socket.gethostname()
+    cores = frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+    everyone = world.all_gather((host, cores))
+    node = [rank for rank, (other_host, _) in enumerate(everyone) if other_host == host]
+    sharing = sum(bool(cores & everyone[rank][1]) for rank in node)
+    limit = _from_environment(("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK"))
+    own = min(len(cores), limit[1]) if limit else len(cores) // sharing
+    return Placement(host, node.index(world.rank), len(node), max(1, own))

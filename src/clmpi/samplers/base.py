@@ -1,0 +1,54 @@
+"""What the loop may ask of a sampler."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from clmpi.backends.base import Array
+from clmpi.backends.noise import noise_of
+from clmpi.samplers.workspace import Workspace
+
+
+class Sampler(ABC):
+    """Holds one slab of one replica at a time. All methods are collective over the replica's ranks.
+
+    Fields come and go through `workspace.work.real_space`, as ψ and the conjugate of ψ̄.
+    """
+
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace = workspace
+        self.backend, self.parameters = workspace.backend, workspace.parameters
+        self.noise = noise_of(self.parameters.langevin.seed, 0)
+
+    def select_replica(self, replica: int) -> None:
+        noise = noise_of(self.parameters.langevin.seed, replica)
+        self.noise.key_0, self.noise.key_1 = noise.key_0, noise.key_1
+
+    def is_finite(self) -> bool:
+        with np.errstate(all="ignore"):
+            total = self.backend.download(self._values().sum())
+        return bool(self.workspace.team.sum(np.array([~np.isfinite(total)], float))[0] == 0)
+
+    @abstractmethod
+    def tune(self, step_size: float, gap: float) -> None: ...
+
+    @abstractmethod
+    def import_fields(self) -> None: ...
+
+    @abstractmethod
+    def export_fields(self, tau_shift: int = 0) -> None:
+        """With a shift of 1, ψ̄_{i+1} stands beside ψ_i."""
+
+    @abstractmethod
+    def advance(self, step: int, count: int) -> None:
+        """Take `count` steps, of which the first is number `step`."""
+
+    @abstractmethod
+    def prepare_measurement(self) -> None:
+        """Bring the workspace's state, forces and site table up to date."""
+
+    @abstractmethod
+    def _values(self) -> Array:
+        """The sampler's own copy of the fields, in any arrangement."""

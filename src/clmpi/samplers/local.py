@@ -1,0 +1,89 @@
+"""The paper's method: Euler steps in real space."""
+
+from __future__ import annotations
+
+import math
+
+from clmpi.backends.base import Array, Launch
+from clmpi.backends.slab_field import SlabField
+from clmpi.backends.source import struct
+from clmpi.parallel.fft import FourierArray
+from clmpi.parallel.halos import halo_exchanges, interior_and_boundary
+from clmpi.samplers.base import Sampler
+from clmpi.samplers.workspace import Workspace
+
+# A native call cannot be interrupted, so it is kept to about a second.
+SITES_PER_CALL = 2**26
+
+
+class LocalSampler(Sampler):
+    """Steps from one copy of the slab into the other, and swaps them."""
+
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__(workspace)
+        slab, gas = workspace.slab, self.parameters.gas
+        self._copies = [SlabField(slab, self.backend) for _ in range(2)]
+        self._now = 0
+        self._step = struct(
+            "LocalStep", a=self.parameters.a, chemical_potential=gas.chemical_potential, coupling=gas.coupling
+        )
+        self._halos = []
+        if workspace.team.size > 1:
+            self._halos = halo_exchanges(workspace.team, self.backend, slab, [copy.block for copy in self._copies])
+        self._interior, self._boundary = (
+            [[self._bind_step(now, *block) for block in blocks] for now in range(2)]
+            for blocks in interior_and_boundary(slab)
+        )
+        batched = self.backend.repeats_steps and not self._halos
+        self._steps_per_call = max(1, SITES_PER_CALL // slab.sites) if batched else 1
+
+    def _bind_step(self, now: int, tau: range, x: range) -> Launch:
+        old, new = self._copies[now], self._copies[1 - now]
+        region, grid = old.region(tau, x)
+        return self.backend.bind(
+            "local_step", grid, old.storage, new.storage, old.geometry, region, self._step, self.noise
+        )
+
+    def tune(self, step_size: float, gap: float) -> None:
+        self._step.step, self._step.noise_amplitude = step_size, 2 * math.sqrt(step_size)
+
+    def advance(self, step: int, count: int) -> None:
+        for first in range(step, step + count, self._steps_per_call):
+            self.noise.step = first
+            self._step.repeats = min(self._steps_per_call, step + count - first)
+            if self._halos:
+                self._halos[self._now].start()
+            for launch in self._interior[self._now]:
+                launch()
+            if self._halos:
+                self._halos[self._now].finish()
+            for launch in self._boundary[self._now]:
+                launch()
+            self._now ^= self._step.repeats % 2
+
+    def import_fields(self) -> None:
+        parts = self._values()
+        fields = self.workspace.work.real_space.reshape(parts[:, :, 0].shape)
+        parts[:, :, 0], parts[:, :, 1] = fields.real, fields.imag
+        parts[1, :, 1] *= -1
+
+    def export_fields(self, tau_shift: int = 0) -> None:
+        if tau_shift and self.workspace.slab.split[0] > 1:
+            self._halos[self._now].start()
+            self._halos[self._now].finish()
+        self._pack(self.workspace.work, tau_shift, 1.0)
+
+    def prepare_measurement(self) -> None:
+        self.export_fields(tau_shift=1)
+        self.workspace.compute_forces()
+        self._pack(self.workspace.state, 1, self.workspace.unitary)
+        self.workspace.state.forward()
+
+    def _pack(self, target: FourierArray, tau_shift: int, scale: float) -> None:
+        field = self._copies[self._now]
+        region, grid = field.region(*map(range, self.workspace.slab.shape[:2]))
+        packing = struct("Packing", item_stride=target.array.shape[-1], tau_shift=tau_shift, scale=scale)
+        self.backend.bind("pack_fields", grid, field.storage, target.array, field.geometry, region, packing)()
+
+    def _values(self) -> Array:
+        return self._copies[self._now].parts()

@@ -1,0 +1,1 @@
+"""The loop: replicas, measurements and checkpoints."""
