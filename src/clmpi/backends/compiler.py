@@ -14,8 +14,9 @@ from typing import NamedTuple
 
 from clmpi.backends import cache
 
-# No contraction into fused multiply-adds and no -ffast-math: the arithmetic stays as written.
+# No contraction and no -ffast-math: the arithmetic stays as written.
 FLAGS = ("-std=c++17", "-O2", "-ffp-contract=off", "-fno-math-errno", "-Wno-psabi", "-fPIC", "-shared")
+GCC_FLAGS = ("-fschedule-insns", "-fsched-pressure")  # interleave the independent chains of the noise
 NATIVE_FLAGS = (("-march=native",), ("-mcpu=native",), ())
 CURE = "Install g++ or clang++ (on a cluster: module load gcc), or point CXX at one."
 
@@ -51,6 +52,7 @@ def _probe(compiler: tuple[str, ...], user_flags: tuple[str, ...]) -> Toolchain:
         command = (*compiler, *FLAGS, *native, *user_flags)
         result = _run([*command, "-dM", "-E"], "")
         if result.returncode == 0:
+            command += () if "__clang__" in result.stdout else GCC_FLAGS
             return Toolchain(command, "\n".join(sorted(result.stdout.splitlines())))
     raise Unavailable(f"{compiler[0]} does not work as a C++17 compiler: {result.stderr.strip()[:300]} {CURE}")
 

@@ -7,7 +7,9 @@ struct Complex {
 
   MEMBER Complex operator+(Complex z) const { return {re + z.re, im + z.im}; }
   MEMBER Complex operator-(Complex z) const { return {re - z.re, im - z.im}; }
-  MEMBER Complex operator*(Complex z) const { return {re * z.re - im * z.im, re * z.im + im * z.re}; }
+  MEMBER Complex operator*(Complex z) const {
+    return {multiply_add(-im, z.im, re * z.re), multiply_add(im, z.re, re * z.im)};
+  }
   MEMBER void operator+=(Complex z) { *this = *this + z; }
 };
 
@@ -22,6 +24,12 @@ KERNEL auto operator+(Term x, Complex<V> z) -> Complex<decltype(x + z.re)> {
   return {x + z.re, z.im};
 }
 
+// x z + w
+template <class V>
+KERNEL Complex<V> multiply_add(Real x, Complex<V> z, Complex<V> w) {
+  return {multiply_add(broadcast<V>(x), z.re, w.re), multiply_add(broadcast<V>(x), z.im, w.im)};
+}
+
 template <class V>
 KERNEL Complex<V> conj(Complex<V> z) {
   return {z.re, -z.im};
@@ -29,7 +37,7 @@ KERNEL Complex<V> conj(Complex<V> z) {
 
 template <class V>
 KERNEL V norm(Complex<V> z) {
-  return z.re * z.re + z.im * z.im;
+  return multiply_add(z.re, z.re, z.im * z.im);
 }
 
 template <class V>

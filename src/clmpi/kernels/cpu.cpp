@@ -9,7 +9,7 @@
 #include "fourier.h"
 #include "interaction.h"
 #include "local.h"
-#include "noise.h"
+#include "noise_batch.h"
 #include "reduction.h"
 
 #ifdef _OPENMP
@@ -20,70 +20,53 @@ using std::min;
 
 constexpr Index LANES = width<Reals>;
 constexpr Index CACHE_LINE = 64 / sizeof(Real);
-constexpr size_t STREAM_ABOVE_BYTES = 4 << 20;  // two smaller slabs stay in the outer cache
 
 static Index ceil_div(Index n, Index d) { return (n + d - 1) / d; }
 
 // Waking threads costs more than a small job does.
 static int threads_for(Index sites, int threads) { return std::clamp<Index>(sites / 4096, 1, threads); }
 
-// The noise of consecutive sites, drawn in batches that fill the registers however short the rows are.
-class NoiseBatch {
-  static constexpr Index BLOCK = width<Floats>, CAPACITY = 128;
-  alignas(64) float re[CAPACITY + BLOCK], im[CAPACITY + BLOCK];
-  Index begin = 0, end = 0;
+// Asks for COUNT reals to be brought into the second-level cache.
+template <Index COUNT>
+KERNEL void prefetch(const Real* from) {
+  UNROLL for (Index i = 0; i < COUNT; i += CACHE_LINE) __builtin_prefetch(from + i, 0, 2);
+}
 
-  __attribute__((noinline)) void fill(const Noise& noise, Index step, int component, Index site, Index run_end) {
-    begin = site & ~Index(1);
-    const Index blocks = ceil_div(min(CAPACITY, run_end - begin), BLOCK);
-    end = begin + blocks * BLOCK;
-    Bits radius[CAPACITY / BLOCK], angle[CAPACITY / BLOCK];
-    // Two short loops, rather than one long one, let the processor overlap their iterations.
-    for (Index i = 0; i < blocks; ++i) {
-      const PhiloxBlock block = random_words(noise, step, component, (begin + i * BLOCK) / 2 + lane_numbers<Words>());
-      radius[i] = Bits((block.word[0] & 0xffffffffu) | block.word[2] << 32);
-      angle[i] = Bits((block.word[1] & 0xffffffffu) | block.word[3] << 32);
-    }
-    for (Index i = 0; i < blocks; ++i) {
-      const Complex<Floats> eta = gaussian(radius[i], angle[i]);
-      store(re + i * BLOCK, eta.re);
-      store(im + i * BLOCK, eta.im);
+// Steps the sites of some rows that make up one batch of noise. While the noise is drawn, the rows
+// ahead are fetched: those of the next plane, and those beside the tile, come from memory.
+KERNEL void step_batch(const Real* old, Real* next, const Slab& slab, const LocalFactors& factors, const Noise& noise,
+                       Index x, Index y, Index tau_begin, Index tau_end, Index z_begin, Index z_end, Index beside) {
+  constexpr Index REALS_PER_SITE = 4 * COMPONENTS, PIECE = 2 * NoiseBatch::BLOCK;
+  const Row first = find_row(slab, tau_begin, x, y);
+  const Index ahead = first.start + (tau_end - tau_begin + 1) * slab.tau_stride + REALS_PER_SITE * z_begin;
+  NoiseBatch batches[COMPONENTS];
+  for (int c = 0; c < COMPONENTS; ++c)
+    batches[c].fill(noise, noise.step, c, first.first_site + z_begin, (tau_end - tau_begin - 1) * slab.n_z + z_end - z_begin,
+                    [&](Index site) INLINED {
+                      const Index at = ahead + REALS_PER_SITE * site + c * PIECE;
+                      prefetch<PIECE>(old + at + first.x_up);
+                      if (beside) prefetch<PIECE>(old + at + beside * slab.y_stride);
+                    });
+  for (Index tau = tau_begin; tau < tau_end; ++tau) {
+    const Row row = find_row(slab, tau, x, y);
+    for (Index z = z_begin; z < z_end; z += LANES) {
+      prefetch<REALS_PER_SITE * LANES>(next + row.start + 3 * slab.tau_stride + REALS_PER_SITE * z);
+      step_site(slab, row, factors, old, next, z, [&](int c) INLINED { return batches[c].at(row.first_site + z); });
     }
   }
-
- public:
-  NoiseBatch() : re{}, im{} {}
-
-  // The sites from `site` on; those from `run_end` on are not needed.
-  MEMBER Complex<Reals> at(const Noise& noise, Index step, int component, Index site, Index run_end) {
-    if (site < begin || min(site + LANES, run_end) > end) fill(noise, step, component, site, run_end);
-    return {load<Reals>(re + (site - begin)), load<Reals>(im + (site - begin))};
-  }
-};
+}
 
 // A tile is a few rows in y and tau. It marches along x, so three of its planes are live in cache.
-template <bool STREAM>
 static void step_tile(const Real* old, Real* next, const Slab slab, const Region tile, Index y_begin, Index y_end,
                       const LocalFactors factors, const Noise noise) {
-  NoiseBatch batches[COMPONENTS];
-  const Index rows_per_run = slab.site_tau_stride == slab.n_z ? tile.tau_end - tile.tau_begin : 1;
+  const bool consecutive = slab.site_tau_stride == slab.n_z;
+  const Index rows = consecutive ? std::max<Index>(1, NoiseBatch::SITES / slab.n_z) : 1;
   for (Index x = tile.x_begin; x < tile.x_end; ++x)
     for (Index y = y_begin; y < y_end; ++y)
-      for (Index tau = tile.tau_begin; tau < tile.tau_end; ++tau) {
-        const Row row = find_row(slab, tau, x, y);
-        const Index run_end = row.first_site + min(rows_per_run, tile.tau_end - tau) * slab.n_z;
-        // The plane ahead is the one that comes from memory.
-        const Real* ahead = old + row.start + row.x_up + 3 * slab.tau_stride;
-        for (Index z = 0; z < slab.n_z; z += LANES) {
-          if (STREAM && z % CACHE_LINE == 0)
-            UNROLL for (int line = 0; line < 4 * COMPONENTS; ++line)
-              __builtin_prefetch(ahead + 4 * COMPONENTS * z + line * CACHE_LINE, 0, 2);
-          step_site<STREAM>(slab, row, factors, old, next, z, [&](int component) __attribute__((always_inline)) {
-            return batches[component].at(noise, noise.step, component, row.first_site + z, run_end);
-          });
-        }
-      }
-  if (STREAM) finish_streaming();
+      for (Index tau = tile.tau_begin; tau < tile.tau_end; tau += rows)
+        for (Index z = 0; z < slab.n_z; z += NoiseBatch::SITES)
+          step_batch(old, next, slab, factors, noise, x, y, tau, min(tau + rows, tile.tau_end), z,
+                     min(z + NoiseBatch::SITES, slab.n_z), (y == y_end - 1) - (y == y_begin));
 }
 
 // Takes p.repeats steps, swapping the two arrays after each.
@@ -91,7 +74,6 @@ extern "C" void local_step(Real* old, Real* next, const Slab& slab, const Region
                            const Noise& noise, int threads) {
   const Index n_tau = region.tau_end - region.tau_begin, n_x = region.x_end - region.x_begin;
   const Index sites = n_tau * n_x * slab.n_y * slab.n_z;
-  const bool stream = slab.n_x * slab.x_stride * sizeof(Real) > STREAM_ABOVE_BYTES;
   threads = threads_for(sites, threads);
   const Index x_chunks = min<Index>(threads, n_x), y_tiles = ceil_div(slab.n_y, slab.tile_y);
   const Index tile_tau = min(slab.tile_tau, ceil_div(n_tau, ceil_div(threads, x_chunks * y_tiles)));
@@ -103,9 +85,8 @@ extern "C" void local_step(Real* old, Real* next, const Slab& slab, const Region
     const Index y = number / tau_tiles % y_tiles * slab.tile_y, chunk = number / tau_tiles / y_tiles;
     const Region tile = {tau, min(tau + tile_tau, region.tau_end), region.x_begin + n_x * chunk / x_chunks,
                          region.x_begin + n_x * (chunk + 1) / x_chunks};
-    (stream ? step_tile<true> : step_tile<false>)(repeat % 2 ? next : old, repeat % 2 ? old : next, slab, tile, y,
-                                                  min(y + slab.tile_y, slab.n_y), factors,
-                                                  {noise.key_0, noise.key_1, noise.step + repeat});
+    step_tile(repeat % 2 ? next : old, repeat % 2 ? old : next, slab, tile, y, min(y + slab.tile_y, slab.n_y), factors,
+              {noise.key_0, noise.key_1, noise.step + repeat});
   };
   if (threads == 1) {
     for (Index repeat = 0; repeat < p.repeats; ++repeat)
@@ -129,6 +110,7 @@ extern "C" void pack_fields(const Real* fields, Real* packed, const Slab& slab, 
 }
 
 // Sums over tau for chunks of columns, so that the sums stay in cache while the fields stream by.
+// The hardware cannot foresee the jump to the next tau, so `add` prefetches it.
 template <class Sums, Index STRIDE, Index CHUNK, class Add, class Store>
 static void sum_columns(const Columns& columns, int threads, Add add, Store store_sums) {
 #pragma omp parallel for num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
@@ -142,19 +124,17 @@ static void sum_columns(const Columns& columns, int threads, Add add, Store stor
   }
 }
 
-// Asks for the same columns of the next tau slice, which the hardware cannot foresee.
 template <Index COUNT>
-KERNEL void prefetch_next_slice(const Columns& columns, const Real* array, int component, Index tau, Index column) {
-  UNROLL for (Field field : {PSI, PSI_BAR})
-    UNROLL for (Index i = 0; i < 2 * COUNT; i += CACHE_LINE)
-      __builtin_prefetch(array + 2 * column_index(columns, field, component, tau + 1, column) + i, 0, 2);
+KERNEL void prefetch_columns(const Columns& columns, const Real* array, int component, Index tau, Index column) {
+  prefetch<2 * COUNT>(array + 2 * column_index(columns, PSI, component, tau, column));
+  prefetch<2 * COUNT>(array + 2 * column_index(columns, PSI_BAR, component, tau, column));
 }
 
 extern "C" void interact(Real* work, double* table, const Columns& sites, const Interaction& p, int threads) {
   sum_columns<SiteSums, LANES, COMPONENTS <= 8 ? 512 : 32>(
       sites, threads,
-      [=](Index tau, Index site, SiteSums& sums) {
-        for (int c = 0; c < COMPONENTS; ++c) prefetch_next_slice<LANES>(sites, work, c, tau, site);
+      [=](Index tau, Index site, SiteSums& sums) INLINED {
+        for (int c = 0; c < COMPONENTS; ++c) prefetch_columns<LANES>(sites, work, c, tau + 1, site);
         interact_site(sites, p, work, tau, site, sums);
       },
       [=](Index site, const SiteSums& sums) { store_site_sums(sites, sums, table, site); });
@@ -167,9 +147,9 @@ extern "C" void measure_modes(const Real* state, const Real* forces, const doubl
     const Complex<Doubles> excess = excess_self_energy(p, densities, component);
     sum_columns<ModeSums, width<Doubles>, 128>(
         modes, threads,
-        [=](Index frequency, Index mode, ModeSums& sums) {
-          prefetch_next_slice<width<Doubles>>(modes, state, component, frequency, mode);
-          prefetch_next_slice<width<Doubles>>(modes, forces, component, frequency, mode);
+        [=](Index frequency, Index mode, ModeSums& sums) INLINED {
+          prefetch_columns<width<Doubles>>(modes, state, component, frequency + 1, mode);
+          prefetch_columns<width<Doubles>>(modes, forces, component, frequency + 1, mode);
           measure_mode(modes, p, state, forces, table, matsubara, component, frequency, mode, excess, sums);
         },
         [=](Index mode, const ModeSums& sums) { store_mode_sums(modes, sums, table, results, component, mode); });
@@ -189,15 +169,21 @@ extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, c
       const Real lambda = cooling_factor(p, norms, component);
       const Index run = chunk / chunks_per_run, begin = chunk % chunks_per_run * CHUNK, end = min(begin + CHUNK, modes.run);
       NoiseBatch now, next;
-      for (Index frequency = 0; frequency < modes.n_tau; ++frequency) {
-        const Index first = frequency * modes.volume + modes.first_mode + run * modes.run_stride;
-        for (Index i = begin; i < end; i += LANES) {
-          const Complex<Reals> eta = now.at(noise, noise.step, component, first + i, first + end) +
-                                     next.at(noise, noise.step + 1, component, first + i, first + end);
-          step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, run * modes.run + i,
-                    end - i, lambda, eta);
+      for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
+        for (Index batch = begin; batch < end; batch += NoiseBatch::SITES) {
+          const Index first = frequency * modes.volume + modes.first_mode + run * modes.run_stride + batch;
+          const Index count = min(NoiseBatch::SITES, end - batch), mode = run * modes.run + batch;
+          now.fill(noise, noise.step, component, first, count, [&](Index i) INLINED {
+            prefetch_columns<NoiseBatch::BLOCK / 2>(modes, state, component, frequency, mode + i);
+            prefetch<NoiseBatch::BLOCK>(root_kernel + 2 * (frequency * modes.n_columns + mode + i));
+          });
+          next.fill(noise, noise.step + 1, component, first, count, [&](Index i) INLINED {
+            prefetch_columns<NoiseBatch::BLOCK / 2>(modes, work, component, frequency, mode + i);
+          });
+          for (Index i = 0; i < count; i += LANES)
+            step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode + i, count - i,
+                      lambda, now.at(first + i) + next.at(first + i));
         }
-      }
     }
 }
 

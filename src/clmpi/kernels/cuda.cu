@@ -40,8 +40,8 @@ STEP_KERNEL local_step(const Real* __restrict__ old, Real* __restrict__ next, Sl
   Index tau, x, y, z;
   if (!find_site(slab, region, tau, x, y, z)) return;
   const Row row = find_row(slab, tau, x, y);
-  step_site<false>(slab, row, local_factors(p), old, next, z,
-                   [&](int component) { return draw(noise, noise.step, component, row.first_site + z); });
+  step_site(slab, row, local_factors(p), old, next, z,
+            [&](int component) { return draw(noise, noise.step, component, row.first_site + z); });
 }
 
 OTHER_KERNEL pack_fields(const Real* fields, Real* packed, Slab slab, Region region, Packing p) {

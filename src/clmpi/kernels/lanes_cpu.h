@@ -1,7 +1,7 @@
 // On the CPU a kernel handles one SIMD register of sites at a time.
 //
-// Every site goes through the same vector code, ragged ends too, and nothing is contracted into
-// fused multiply-adds. That is why the field does not depend on how the lattice is split.
+// Every site goes through the same vector code, ragged ends too, and multiplications are fused with
+// additions only where the source says so. That is why the field does not depend on how the lattice is split.
 #pragma once
 
 #include <stdint.h>
@@ -19,6 +19,7 @@
 
 #define KERNEL static inline __attribute__((always_inline))
 #define MEMBER inline __attribute__((always_inline))
+#define INLINED __attribute__((always_inline))
 #define UNROLL _Pragma("GCC unroll 16")
 
 #if defined(__AVX512F__)
@@ -74,37 +75,42 @@ KERNEL V lane_numbers() {
   return numbers;
 }
 
+// x y + z, in one instruction where there is one.
+template <class V>
+KERNEL V multiply_add(V x, V y, V z) {
+  constexpr bool is_double = sizeof(x[0]) == 8;
+#if defined(__AVX512F__)
+  if constexpr (is_double) return _mm512_fmadd_pd(x, y, z);
+  else return _mm512_fmadd_ps(x, y, z);
+#elif defined(__AVX2__) && defined(__FMA__)
+  if constexpr (is_double) return _mm256_fmadd_pd(x, y, z);
+  else return _mm256_fmadd_ps(x, y, z);
+#elif defined(__aarch64__)
+  if constexpr (is_double) return vfmaq_f64(z, x, y);
+  else return vfmaq_f32(z, x, y);
+#else
+  return (void)is_double, x * y + z;
+#endif
+}
+
 // Loads may run past the end of a row or an array: all arrays are allocated with slack.
 template <class V, class T>
 KERNEL V load(const T* from) {
   Vector<T, width<V>> value;
-  memcpy(&value, from, sizeof value);
+  typedef T Unaligned __attribute__((vector_size(sizeof value), aligned(sizeof(T))));
+  value = *(const Unaligned*)from;
+#if defined(__AVX512F__)  // GCC would widen this in two halves
+  if constexpr (sizeof(V) == 64 && sizeof value == 32) return _mm512_cvtps_pd(value);
+#elif defined(__AVX2__)
+  if constexpr (sizeof(V) == 32 && sizeof value == 16) return _mm256_cvtps_pd(value);
+#endif
   return convert<V>(value);
 }
 
 template <class V, class T>
 KERNEL void store(T* to, V value) {
-  memcpy(to, &value, sizeof value);
-}
-
-// For aligned output that will not be read again soon. On a slab larger than the cache, STREAM
-// saves reading the line that is about to be overwritten.
-template <bool STREAM>
-KERNEL void store_aligned(Real* to, Reals value) {
-#if defined(__AVX512F__)
-  if (STREAM) return _mm512_stream_si512((__m512i*)to, bit_cast<__m512i>(value));
-#elif defined(__AVX2__)
-  if (STREAM) return _mm256_stream_si256((__m256i*)to, bit_cast<__m256i>(value));
-#elif defined(__SSE2__)
-  if (STREAM) return _mm_stream_si128((__m128i*)to, bit_cast<__m128i>(value));
-#endif
-  store(to, value);
-}
-
-KERNEL void finish_streaming() {
-#if defined(__SSE2__)
-  _mm_sfence();
-#endif
+  typedef T Unaligned __attribute__((vector_size(sizeof value), aligned(sizeof(T))));
+  *(Unaligned*)to = value;
 }
 
 // The sites at z + OFFSET, given that the one beyond the end of the row is row[beyond].
@@ -185,3 +191,6 @@ KERNEL void multiply_words(Words word, uint32_t factor, Words& high, Words& low)
 #endif
   high = low >> 32;
 }
+
+// The words of even and odd sites, in the order of the sites.
+KERNEL Bits join_words(Words even, Words odd) { return Bits((even & 0xffffffffu) | odd << 32); }

@@ -38,6 +38,9 @@ KERNEL V broadcast(T value) {
   return V(value);
 }
 
+KERNEL float multiply_add(float x, float y, float z) { return fmaf(x, y, z); }
+KERNEL double multiply_add(double x, double y, double z) { return fma(x, y, z); }
+
 template <class V, class T>
 KERNEL V load(const T* from) {
   return V(*from);
@@ -45,11 +48,6 @@ KERNEL V load(const T* from) {
 
 template <class V, class T>
 KERNEL void store(T* to, V value) {
-  *to = value;
-}
-
-template <bool STREAM>
-KERNEL void store_aligned(Real* to, Real value) {
   *to = value;
 }
 

@@ -54,34 +54,37 @@ KERNEL Complex<Reals> transfer(const Slab& slab, const Row& row, const LocalFact
                                Index z, Complex<Reals> density) {
   const Complex<Reals> neighbours = {sum_neighbours(slab, row, line, z),
                                      sum_neighbours(slab, row, line + slab.part_stride, z)};
-  return (factors.diagonal + factors.minus_a_coupling * density) * load_site(slab, line, z) + factors.a * neighbours;
+  const Complex<Reals> on_site = (factors.diagonal + factors.minus_a_coupling * density) * load_site(slab, line, z);
+  return multiply_add(factors.a, neighbours, on_site);
 }
 
-template <bool STREAM>
 KERNEL void store_site(const Slab& slab, Real* line, Index z, Complex<Reals> value) {
-  store_aligned<STREAM>(line + z, value.re);
-  store_aligned<STREAM>(line + slab.part_stride + z, value.im);
+  store(line + z, value.re);
+  store(line + slab.part_stride + z, value.im);
 }
 
 // draw(component) gives this site's eta.
-template <bool STREAM, class Draw>
+template <class Draw>
 KERNEL void step_site(const Slab& slab, const Row& row, const LocalFactors& factors, const Real* __restrict__ old,
                       Real* __restrict__ next, Index z, Draw draw) {
-  Complex<Reals> density_below = {}, density = {};
+  Complex<Reals> density_below, density;
   for (int c = 0; c < COMPONENTS; ++c) {
     const Real* psi = old + row_start(slab, row, PSI, c);
     const Real* psi_bar = old + row_start(slab, row, PSI_BAR, c);
-    density_below += load_site(slab, psi_bar, z) * load_site(slab, psi + row.tau_down, z);
-    density += load_site(slab, psi_bar + row.tau_up, z) * load_site(slab, psi, z);
+    const Complex<Reals> own_below = load_site(slab, psi_bar, z) * load_site(slab, psi + row.tau_down, z);
+    const Complex<Reals> own = load_site(slab, psi_bar + row.tau_up, z) * load_site(slab, psi, z);
+    density_below = c ? density_below + own_below : own_below;
+    density = c ? density + own : own;
   }
   for (int c = 0; c < COMPONENTS; ++c) {
     const Index at = row_start(slab, row, PSI, c), at_bar = row_start(slab, row, PSI_BAR, c);
     const Complex<Reals> psi = load_site(slab, old + at, z), psi_bar = load_site(slab, old + at_bar, z);
     const Complex<Reals> drift = transfer(slab, row, factors, old + at + row.tau_down, z, density_below) - psi;
     const Complex<Reals> drift_bar = transfer(slab, row, factors, old + at_bar + row.tau_up, z, density) - psi_bar;
-    const Complex<Reals> kick = factors.noise * draw(c);
-    store_site<STREAM>(slab, next + at, z, psi + factors.rate * drift + kick);
-    store_site<STREAM>(slab, next + at_bar, z, psi_bar + factors.rate * drift_bar + conj(kick));
+    const Complex<Reals> eta = draw(c);
+    store_site(slab, next + at, z, multiply_add(factors.noise, eta, multiply_add(factors.rate, drift, psi)));
+    store_site(slab, next + at_bar, z,
+               multiply_add(factors.noise, conj(eta), multiply_add(factors.rate, drift_bar, psi_bar)));
   }
 }
 

@@ -15,6 +15,12 @@ FORCE_BINS_PER_OCTAVE = 16
 FORCE_OCTAVES = (-48, 16)
 
 
+def scalar_names(components: int) -> list[str]:
+    names = ["density", "density_jacobian", "density_low_noise", "zero_mode", "first_shell"]
+    names += ["virial", "distance", "static_distance", "static_norm"]
+    return names + [f"density_{component}" for component in range(components) if components > 1]
+
+
 class Sample(NamedTuple):
     """One measurement. Complex values keep their imaginary parts, which must average to zero."""
 

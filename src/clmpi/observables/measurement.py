@@ -10,7 +10,7 @@ import numpy as np
 from clmpi.backends.base import Array, Backend
 from clmpi.backends.reduction import Reduction
 from clmpi.backends.source import struct
-from clmpi.model.history import Bins, Sample
+from clmpi.model.history import Bins, Sample, scalar_names
 from clmpi.model.momenta import bin_numbers, largest_energy
 from clmpi.model.parameters import Parameters
 from clmpi.model.slab import Slab
@@ -37,12 +37,6 @@ class Configuration(Protocol):
     mode_table: Array
     matsubara: Array
     site_table: Array
-
-
-def scalar_names(components: int) -> list[str]:
-    names = ["density", "density_jacobian", "density_low_noise", "zero_mode", "first_shell"]
-    names += ["virial", "distance", "static_distance", "static_norm"]
-    return names + [f"density_{component}" for component in range(components) if components > 1]
 
 
 class Measurement:

@@ -20,18 +20,24 @@ def _from_environment(names: tuple[str, ...]) -> tuple[str, int] | None:
     return next(((name, int(os.environ[name])) for name in names if os.environ.get(name, "").isdigit()), None)
 
 
-def launcher_rank() -> int:
-    """This process's rank as the launcher sees it, which holds even when MPI does not work."""
-    return (_from_environment(RANK_VARIABLES) or ("", 0))[1]
+def speaks_for_job() -> bool:
+    """Whether this is the first process: by the launcher's count, where MPI does not work."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is not None and mpi.COMM_WORLD.Get_size() > 1:
+        return mpi.COMM_WORLD.Get_rank() == 0
+    return (_from_environment(RANK_VARIABLES) or ("", 0))[1] == 0 or not _is_launched()
+
+
+def _is_launched() -> bool:
+    if announced := _from_environment(SIZE_VARIABLES):
+        return announced[1] > 1
+    # The other launchers give a rank only. A batch script has SLURM_PROCID too, but is no MPI job.
+    return _from_environment(RANK_VARIABLES[:-1]) is not None
 
 
 def join_world() -> Team:
     """All the ranks of this job. A process on its own never loads MPI."""
-    announced = _from_environment(SIZE_VARIABLES)
-    if announced:
-        launched = announced[1] > 1
-    else:  # these launchers give a rank only; a batch script has SLURM_PROCID but is no MPI job
-        launched = _from_environment(RANK_VARIABLES[:-1]) is not None
+    launched, announced = _is_launched(), _from_environment(SIZE_VARIABLES)
     if not launched and "mpi4py.MPI" not in sys.modules:
         return Team()
     try:
@@ -51,7 +57,7 @@ def join_world() -> Team:
 
 
 def _refusal(message: str) -> InputError:
-    if launcher_rank() > 0:
+    if not speaks_for_job():
         time.sleep(2)  # the launcher kills the job at the first exit, and the first process has yet to speak
     return InputError(message)
 

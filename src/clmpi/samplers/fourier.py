@@ -9,8 +9,8 @@ import numpy as np
 from clmpi.backends.base import Array
 from clmpi.backends.reduction import Reduction
 from clmpi.backends.source import struct
-from clmpi.model.momenta import decay_rates
 from clmpi.samplers.base import Sampler
+from clmpi.samplers.tuning import kernel_rates
 from clmpi.samplers.workspace import Workspace
 
 
@@ -49,7 +49,7 @@ class FourierSampler(Sampler):
         if gap == self._gap:
             return
         self._gap = gap
-        rates = decay_rates(self.workspace.energies + gap, self.parameters.a, self.parameters.lattice.action)
+        rates = kernel_rates(self.parameters, self.workspace.energies, gap, self.workspace.self_energy)
         for frequency, term in enumerate(self.workspace.matsubara_terms):
             self.backend.write(self._root_kernel[frequency], 1 / np.sqrt(term + rates))
 

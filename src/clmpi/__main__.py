@@ -1,0 +1,5 @@
+import sys
+
+from clmpi.cli.main import main
+
+sys.exit(main())

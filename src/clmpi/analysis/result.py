@@ -1,0 +1,168 @@
+"""What `clmpi.load` returns."""
+
+from __future__ import annotations
+
+import functools
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clmpi.analysis.convergence import convergence_warnings
+from clmpi.analysis.ensemble import Ensemble
+from clmpi.analysis.statistics import Curve, Estimate
+from clmpi.analysis.trust import Check, trust_checks
+from clmpi.errors import InputError
+from clmpi.model.parameters import Parameters
+from clmpi.storage.layout import read_fields, read_record
+
+
+def load(path: str | os.PathLike[str], thermalization_steps: int | None = None) -> Result:
+    """Read an output file, finished or not. `thermalization_steps` moves the cut."""
+    return Result(Path(path), thermalization_steps)
+
+
+class Result:
+    """The results of a run, as of its last checkpoint.
+
+    `result["density"]` is an estimate (mean, error, tau), and `result["spectrum"]` a curve (k, mean, error).
+    `result.names` lists them all; the common ones are attributes too.
+    """
+
+    def __init__(self, path: Path, thermalization_steps: int | None = None) -> None:
+        if thermalization_steps is not None and thermalization_steps < 0:
+            raise InputError("The thermalization cut is a number of steps from the start. Give 0 or more.")
+        self.path = path.expanduser().absolute()
+        self._record = read_record(self.path)
+        self._ensemble = Ensemble(self._record, thermalization_steps)
+
+    @property
+    def parameters(self) -> Parameters:
+        """The run file's tables, with what clmpi chose filled in."""
+        return self._record.parameters
+
+    @functools.cached_property
+    def _estimates(self) -> dict[str, Any]:
+        return self._ensemble.estimates()
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._estimates)
+
+    def __getitem__(self, name: str) -> Any:
+        if name not in self._estimates:
+            raise KeyError(f"{name!r} was not measured. There are: {', '.join(self.names)}.")
+        return self._estimates[name]
+
+    @property
+    def density(self) -> Estimate:
+        return self._ensemble.scalar("density")
+
+    @property
+    def density_jacobian(self) -> Estimate:
+        return self._ensemble.scalar("density_jacobian")
+
+    @property
+    def zero_mode(self) -> Estimate:
+        return self._ensemble.scalar("zero_mode")
+
+    @property
+    def condensate_density(self) -> Estimate:
+        return self._ensemble.scalar("condensate_density")
+
+    @property
+    def spectrum(self) -> Curve:
+        return self["spectrum"]
+
+    @property
+    def spectrum_direct(self) -> Curve:
+        return self["spectrum_direct"]
+
+    @property
+    def dispersion(self) -> Curve:
+        return self["dispersion"]
+
+    @property
+    def steps_done(self) -> int:
+        """After thermalization, by the replica that is furthest behind, of those that have not run away."""
+        histories = self._record.histories
+        steps = [h.step for h in histories if not h.ran_away] or [h.runaway_after for h in histories]
+        return max(0, min(steps) - self._ensemble.schedule.thermalization)
+
+    @property
+    def finished(self) -> bool:
+        """Whether every replica has taken all its steps."""
+        return all(h.step >= self._ensemble.schedule.end and not h.ran_away for h in self._record.histories)
+
+    @functools.cached_property
+    def _checks(self) -> list[Check]:
+        return trust_checks(self._ensemble)
+
+    @functools.cached_property
+    def warnings(self) -> list[str]:
+        doubts = [f"Do not trust this run: {check.finding}" for check in self._checks if check.verdict == "fail"]
+        return convergence_warnings(self._ensemble) + doubts
+
+    def field(self, replica: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The last ψ and ψ̄, each (components, n_tau, *shape)."""
+        if not self._record.histories[self._checked(replica)].has_field:
+            raise InputError(f"Replica {replica} has no field: it has not begun, or it ran away.")
+        return read_fields(self.path, replica)
+
+    def series(self, name: str, replica: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The steps and complex values of a scalar from the very start, in blocks if the run is long."""
+        if name not in self._record.scalar_names:
+            raise KeyError(f"{name!r} has no series. There are: {', '.join(self._record.scalar_names)}.")
+        history, schedule = self._record.histories[self._checked(replica)], self._ensemble.schedule
+        column, steps, values = self._record.scalar_names.index(name), [], []
+        for production, blocks in enumerate((history.thermalization.scalars, history.production.scalars)):
+            steps.append(schedule.first_measurement(bool(production)) + schedule.every * (np.cumsum(blocks.counts) - 1))
+            values.append(np.array([block[column] for block in blocks.sums], complex) / blocks.counts)
+        return np.concatenate(steps), np.concatenate(values)
+
+    def _checked(self, replica: int) -> int:
+        if not 0 <= replica < len(self._record.histories):
+            raise InputError(f"There is no replica {replica}. They are numbered 0 to {len(self._record.histories) - 1}.")
+        return replica
+
+    def summary(self) -> dict[str, Any]:
+        """What `clmpi summary --json` prints. Whatever is not a finite number is None."""
+        return _plain(
+            {
+                **{name: estimate._asdict() for name, estimate in self._estimates.items()},
+                "steps_done": self.steps_done,
+                "finished": self.finished,
+                "thermalization_cut": self._ensemble.cut,
+                "warnings": self.warnings,
+                "trust": {check.name: check._asdict() for check in self._checks},
+                "replicas": [self._describe_replica(number) for number in range(len(self._record.histories))],
+                "parameters": self.parameters.model_dump(),
+                "chosen": self._record.chosen,
+                "jobs": self._record.jobs,
+            }
+        )
+
+    def _describe_replica(self, number: int) -> dict[str, Any]:
+        history = self._record.histories[number]
+        return {
+            "step": history.step,
+            "step_size": history.step_size,
+            "gap": history.gap,
+            "ran_away": history.ran_away,
+            "density": Ensemble(self._record, self._ensemble.cut, [number]).scalar("density")._asdict(),
+        }
+
+    def __repr__(self) -> str:
+        return f"<clmpi result {self.path.name}: {self.parameters.lattice.label}, {self.steps_done} steps done>"
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

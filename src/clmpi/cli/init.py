@@ -1,0 +1,34 @@
+"""clmpi init"""
+
+from __future__ import annotations
+
+import shlex
+from argparse import Namespace
+from importlib import resources
+from pathlib import Path
+
+from clmpi.errors import InputError
+
+
+def main(arguments: Namespace) -> int:
+    folder = resources.files("clmpi") / "examples"
+    examples = {file.name.removesuffix(".toml"): file for file in folder.iterdir() if file.name.endswith(".toml")}
+    name = arguments.example.lower().removesuffix(".toml")
+    if name not in examples:
+        raise InputError(
+            f"There is no example called {arguments.example}. Choose from {', '.join(sorted(examples))}; "
+            "-o names the file to write."
+        )
+    text, path = examples[name].read_text(encoding="utf-8"), arguments.output or Path(f"{name}.toml")
+    if str(path) == "-":
+        print(text, end="")
+        return 0
+    try:
+        with path.open("w" if arguments.force else "x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        raise InputError(f"{path} exists. Choose another name with -o, or overwrite it with --force.") from None
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place with -o.") from None
+    print(f"Wrote {path}. Run it with: clmpi run {shlex.quote(str(path))}")
+    return 0

@@ -1,0 +1,88 @@
+"""What a running job prints: a bar on a terminal, and a line now and then in a log."""
+
+from __future__ import annotations
+
+import datetime
+import math
+import sys
+import time
+from typing import Any
+
+from clmpi.analysis.convergence import runaway_message
+from clmpi.analysis.text import describe_gas
+from clmpi.model.history import History, Record
+from clmpi.simulation.job import Observer
+from clmpi.simulation.plan import Plan
+
+FIRST_LINE_SECONDS, LONGEST_SILENCE_SECONDS = 10.0, 300.0
+
+
+def duration(seconds: float) -> str:
+    return f"{seconds:.1f} s" if seconds < 60 else str(datetime.timedelta(seconds=round(seconds)))
+
+
+class Console(Observer):
+    def __init__(self) -> None:
+        self._bar: Any = None
+        self._sites = 0
+        self._first: tuple[float, int] | None = None  # the first report: compiling and reading come before it
+        self._next_line = FIRST_LINE_SECONDS
+
+    def note(self, message: str) -> None:
+        print(message)
+
+    def warn(self, message: str) -> None:
+        print(f"WARNING: {message}", file=sys.stderr)
+
+    def ran_away(self, record: Record, replica: int, history: History) -> None:
+        self.warn(runaway_message(record, replica, history))
+
+    def planned(self, plan: Plan) -> None:
+        parameters, resources, langevin = plan.record.parameters, plan.resources, plan.record.parameters.langevin
+        self._sites = parameters.lattice.sites * parameters.gas.components
+
+        def show(key: str) -> str:
+            return f"{key} = {getattr(langevin, key)}{' (chosen)' * (f'langevin.{key}' in plan.record.chosen)}"
+
+        start = "start_from" if langevin.start_from else "start"
+        tuning = [show(key) for key in ("step", "gap", start) if getattr(langevin, key) is not None]
+        backend = resources.backend
+        print(
+            f"gas      {describe_gas(parameters)}\n"
+            f"method   {langevin.method}, {', '.join(tuning)}\n"
+            f"length   {', '.join(map(show, ('replicas', 'thermalization_steps', 'steps', 'measure_every')))}\n"
+            f"backend  {backend.name}, {backend.precision} precision, {backend.threads} thread(s) on {backend.device}\n"
+            f"split    {resources.split[0]} along τ × {resources.split[1]} along the first axis, "
+            f"{resources.groups} replica(s) at a time\n"
+            f"output   {plan.output}, written {plan.writer}{', resumed' * plan.is_resumed}"
+        )
+
+    def progressed(self, steps_done: int, steps_in_all: int, density: float) -> None:
+        self._first = self._first or (time.monotonic(), steps_done)
+        elapsed = time.monotonic() - self._first[0]
+        status = ""
+        if steps_done > self._first[1]:
+            rate = (steps_done - self._first[1]) / elapsed
+            status = (
+                f"{rate:,.{1 if rate < 100 else 0}f} steps/s ({rate * self._sites / 1e6:,.0f} M sites/s), "
+                f"{duration((steps_in_all - steps_done) / rate)} left"
+            )
+            status += f", n = {density:.5g}" * math.isfinite(density)
+        if sys.stdout.isatty():
+            self._show_bar(steps_done, steps_in_all, status)
+        elif elapsed >= self._next_line:
+            self._next_line = elapsed + min(elapsed, LONGEST_SILENCE_SECONDS)
+            print(f"{time.strftime('%H:%M:%S')}  {steps_done / steps_in_all:4.0%}  {steps_done:,} steps, {status}")
+
+    def _show_bar(self, steps_done: int, steps_in_all: int, status: str) -> None:
+        if self._bar is None:
+            from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
+
+            self._bar = Progress(BarColumn(), TaskProgressColumn(), TextColumn("{task.description}"), auto_refresh=False)
+            self._bar.add_task("", total=steps_in_all)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=steps_done, description=status, refresh=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()

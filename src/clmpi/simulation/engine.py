@@ -1,0 +1,149 @@
+"""One replica at a time, on one group of ranks: stepping, measuring, tuning and watching for runaways."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clmpi.backends.base import Backend
+from clmpi.errors import InputError
+from clmpi.model.history import History, Sample, scalar_names
+from clmpi.model.parameters import Parameters
+from clmpi.model.schedule import Schedule
+from clmpi.model.slab import Slab
+from clmpi.observables.measurement import Measurement
+from clmpi.parallel.team import Team
+from clmpi.samplers import tuning
+from clmpi.samplers.fourier import FourierSampler
+from clmpi.samplers.local import LocalSampler
+from clmpi.samplers.workspace import Workspace
+from clmpi.simulation.defaults import start_amplitude
+from clmpi.simulation.resume import Origin
+from clmpi.storage.fields import Piece, read_slab
+from clmpi.theory.mean_field import estimate
+
+# Takes ψ_i and ψ̄_{i+1} of a slab, each [component, τ, *space], and returns values to be averaged.
+Observable = Callable[[np.ndarray, np.ndarray], Any]
+
+UNCHECKED_STEPS = 100
+
+
+def all_scalar_names(components: int, observables: Mapping[str, Observable]) -> list[str]:
+    names = scalar_names(components)
+    for name in observables:
+        if not name.isidentifier() or name in (*names, "condensate_density") or name.startswith(("spectrum", "dispersion")):
+            raise InputError(f"An observable cannot be called {name!r}. Use a new name of letters, digits and _.")
+    return [*names, *observables]
+
+
+class Engine:
+    """All methods are collective over `team`. `chosen` names the keys that may be adapted."""
+
+    def __init__(
+        self,
+        team: Team,
+        backend: Backend,
+        parameters: Parameters,
+        split: tuple[int, int],
+        chosen: Sequence[str] = (),
+        observables: Mapping[str, Observable] | None = None,
+    ) -> None:
+        self.team, self.backend, self.parameters = team, backend, parameters
+        self.slab = Slab(parameters.lattice, split, team.rank)
+        self.schedule = Schedule.of(parameters.langevin)
+        self._observables = dict(observables or {})
+        self._chosen = chosen
+        workspace = Workspace(team, backend, parameters, self.slab, estimate(parameters.lattice, parameters.gas).self_energy)
+        self._fields = workspace.work.real_space
+        self.sampler = {"local": LocalSampler, "fourier": FourierSampler}[parameters.langevin.method](workspace)
+        self.measurement = Measurement(workspace)
+        # A force a g n ψ of this size has a g n ≈ 100, from which no trajectory returns.
+        self._runaway_force = 1e3 / math.sqrt(min(1, parameters.a * parameters.gas.coupling) or 1)
+        self.replica, self.history, self._sound_at = 0, History(), 0
+
+    def begin(self, replica: int, history: History, checkpoint: Path | None = None, origin: Origin | None = None) -> None:
+        """Take up a replica: from the checkpoint if it has run before, else from its start."""
+        self.replica, self.history, self._sound_at = replica, history, history.step
+        if history.step > 0:
+            assert checkpoint is not None
+            self._read(checkpoint, replica)
+        else:
+            langevin = self.parameters.langevin
+            history.step_size, history.gap = langevin.step or math.nan, langevin.gap or math.nan
+            if origin:
+                self._read(origin.path, origin.replicas[replica % len(origin.replicas)])
+            else:
+                self._fields[...] = start_amplitude(self.parameters)
+        self.sampler.select_replica(replica)
+        self.sampler.tune(history.step_size, history.gap)
+        self.sampler.import_fields()
+
+    def _read(self, path: Path, replica: int) -> None:
+        def take(piece: Piece, values: np.ndarray) -> None:
+            self.backend.write(self._fields[tuple(piece)], values.conj() if piece.field else values)
+
+        read_slab(path, replica, self.slab, take)
+
+    def field_piece(self, piece: Piece) -> np.ndarray:
+        """Not collective. Follows `sampler.export_fields`."""
+        values = self.backend.download(self._fields[tuple(piece)])
+        return values.conj() if piece.field else values
+
+    def slab_fields(self, tau_shift: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        self.sampler.export_fields(tau_shift)
+        psi, conjugate = self.backend.download(self._fields)
+        return psi.copy(), conjugate.conj()
+
+    def advance(self, count: int) -> None:
+        """Step and record. Stops at a runaway."""
+        history, schedule = self.history, self.schedule
+        end = history.step + count
+        while history.step < end and not history.ran_away:
+            target = min(end, schedule.next_measurement(history.step))
+            self.sampler.advance(history.step, target - history.step)
+            history.step = target
+            if schedule.is_measured(target):
+                self._record(self.measure())
+        if history.step >= self._sound_at + UNCHECKED_STEPS:
+            self.check()
+
+    def check(self) -> None:
+        """Make sure that the field has not run away since it was last measured."""
+        if self._sound_at < self.history.step and not self.history.ran_away:
+            self._judge(self.sampler.is_finite())
+
+    def _judge(self, sound: bool) -> None:
+        if sound:
+            self._sound_at = self.history.step
+        else:
+            self.history.runaway_after = self._sound_at
+
+    def measure(self) -> Sample:
+        self.sampler.prepare_measurement()
+        sample = self.measurement()
+        if self._observables and self._is_sound(sample):
+            fields = self.slab_fields(tau_shift=1)
+            means = np.array([np.mean(observable(*fields)) for observable in self._observables.values()], complex)
+            means = self.team.sum(means * (self.slab.sites / self.parameters.lattice.sites))
+            sample.scalars.update(zip(self._observables, map(complex, means), strict=True))
+        return sample
+
+    def _is_sound(self, sample: Sample) -> bool:
+        return sample.largest_force < self._runaway_force and abs(sample.scalars["distance"].real) < 1e100
+
+    def _record(self, sample: Sample) -> None:
+        history = self.history
+        self._judge(self._is_sound(sample))
+        if history.ran_away:
+            return
+        if history.step > self.schedule.thermalization:
+            history.production.add(sample)
+            return
+        history.thermalization.add(sample)
+        if self.parameters.langevin.method == "fourier":
+            tuning.adapt(self.parameters, self._chosen, history, list(sample.scalars))
+            self.sampler.tune(history.step_size, history.gap)

@@ -1,0 +1,149 @@
+"""The loop of a job: all groups step for a moment, then all ranks agree on what happens next."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clmpi.model.history import History, Record
+from clmpi.parallel.team import Team
+from clmpi.simulation.plan import Plan
+from clmpi.storage.fields import Offer
+from clmpi.storage.output import Output
+
+# Short enough to answer a signal and move a progress bar, long enough that agreeing costs nothing.
+ROUND_SECONDS = 0.5
+
+
+class Observer:
+    """Told on the root of how a job goes. This one stays silent."""
+
+    def note(self, message: str) -> None: ...
+    def warn(self, message: str) -> None: ...
+    def planned(self, plan: Plan) -> None: ...
+    def progressed(self, steps_done: int, steps_in_all: int, density: float) -> None: ...
+    def ran_away(self, record: Record, replica: int, history: History) -> None: ...
+
+
+class Report(NamedTuple):
+    """What a rank tells the others after a round."""
+
+    seconds_per_step: float
+    steps_left: int
+    stop: str | None
+    checkpoint_due: bool
+    replica_ended: bool
+
+
+class Job:
+    """`summarize` gives the ensemble's means and errors, which the finished file holds."""
+
+    def __init__(
+        self,
+        world: Team,
+        plan: Plan,
+        output: Output,
+        observer: Observer,
+        summarize: Callable[[Record], Mapping[str, Any]],
+        started: float,
+    ) -> None:
+        self._world, self._plan, self._output, self._observer = world, plan, output, observer
+        self._summarize, self._started = summarize, started
+        self._engine, self._record = plan.engine, plan.record
+        self._queue = plan.unfinished[world.rank // plan.resources.group_size :: plan.resources.groups]
+        self._is_busy = False
+        self._unsaved: set[int] = set()  # the replicas that this group has stepped since the last checkpoint
+        self._saved_at = time.monotonic()
+
+    def run(self, signals: list[str]) -> str | None:
+        """Collective. Returns the reason if the job stopped before its work was done."""
+        if not self._plan.is_resumed:
+            self._checkpoint(finished=False)  # there is a file to look at from the start
+        steps_in_all, round_steps = sum(self._plan.steps_left), 1
+        while True:
+            reports = self._world.all_gather(self._work(round_steps, signals))
+            slowest = max(report.seconds_per_step for report in reports)
+            round_steps = max(1, min(4 * round_steps, int(ROUND_SECONDS / max(slowest, 1e-9))))
+            steps_left = sum(report.steps_left for report in reports[:: self._plan.resources.group_size])
+            self._observer.progressed(steps_in_all - steps_left, steps_in_all, self._running_density())
+
+            stop = next((report.stop for report in reports if report.stop), None)
+            if any(report.replica_ended for report in reports):
+                self._save_fields(ended_only=True)
+            if steps_left == 0 or stop or reports[0].checkpoint_due:
+                self._checkpoint(finished=steps_left == 0)
+            if steps_left == 0 or stop:
+                return stop if steps_left else None
+
+    def _work(self, steps: int, signals: list[str]) -> Report:
+        engine, histories, end = self._engine, self._record.histories, self._engine.schedule.end
+        if not self._is_busy and self._queue:
+            replica = self._queue.pop(0)
+            engine.begin(replica, histories[replica], self._output.path, self._plan.origin)
+            self._is_busy = True
+        seconds_per_step = 0.0
+        if self._is_busy:
+            self._unsaved.add(engine.replica)
+            start = time.monotonic()
+            engine.advance(min(steps, end - engine.history.step))
+            engine.backend.synchronize()
+            seconds_per_step = (time.monotonic() - start) / steps
+
+        now, output = time.monotonic(), self._record.parameters.output
+        out_of_time = now - self._started > 60 * (output.time_budget_minutes or np.inf)
+        ended = self._is_busy and self._has_ended()
+        working = [engine.replica] * (self._is_busy and not ended)
+        return Report(
+            seconds_per_step,
+            sum(end - histories[replica].step for replica in working + self._queue),
+            signals[0] if signals else "the time budget" if out_of_time else None,
+            now - self._saved_at > 60 * output.checkpoint_minutes,
+            ended,
+        )
+
+    def _has_ended(self) -> bool:
+        return self._engine.history.ran_away or self._engine.history.step >= self._engine.schedule.end
+
+    def _running_density(self) -> float:
+        history = self._engine.history
+        if history.production.scalars.count:
+            blocks = history.production.scalars
+            return sum(block[0].real for block in blocks.sums) / blocks.count
+        blocks = history.thermalization.scalars
+        return blocks.sums[-1][0].real / blocks.counts[-1] if blocks.count else np.nan
+
+    def _save_fields(self, ended_only: bool) -> None:
+        """A replica that has ended goes into the draft at once, to make room for the next."""
+        engine, offer, runaway = self._engine, None, None
+        if self._is_busy and (self._has_ended() or not ended_only):
+            engine.check()
+            self._is_busy = not self._has_ended()
+            if engine.history.has_field:
+                engine.sampler.export_fields()
+                offer = Offer(engine.replica, engine.slab)
+            elif engine.team.is_root:
+                runaway = (engine.replica, engine.history)
+        for replica, history in filter(None, self._world.gather(runaway)):
+            self._observer.ran_away(self._record, replica, history)
+        self._output.write_fields(self._record.parameters, offer, engine.field_piece)
+
+    def _checkpoint(self, finished: bool) -> None:
+        self._save_fields(ended_only=False)
+        histories = self._record.histories
+        own = {replica: histories[replica] for replica in self._unsaved if self._engine.team.is_root}
+        for news in self._world.gather(own)[1:]:
+            for replica, history in news.items():
+                histories[replica] = history
+        self._unsaved.clear()
+        self._record.jobs[-1]["seconds"] = round(time.monotonic() - self._started, 2)
+        ensemble = {}
+        if finished and self._world.is_root:
+            try:
+                ensemble = self._summarize(self._record)
+            except Exception as error:  # the measurements matter more than their summary
+                self._observer.warn(f"The file lacks its ensemble means, as the analysis failed: {error!r}")
+        self._output.publish(self._record, ensemble, finished)
+        self._saved_at = time.monotonic()

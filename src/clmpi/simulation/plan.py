@@ -1,0 +1,135 @@
+"""Everything that is settled, and can be refused, before the first step."""
+
+from __future__ import annotations
+
+import datetime
+import itertools
+import os
+import platform
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from clmpi._version import __version__
+from clmpi.errors import InputError
+from clmpi.model.history import History, Record
+from clmpi.model.parameters import Parameters
+from clmpi.parallel.launch import mpi_library
+from clmpi.parallel.team import Team
+from clmpi.simulation.defaults import resolve
+from clmpi.simulation.engine import Engine, Observable, all_scalar_names
+from clmpi.simulation.resources import Resources, allot
+from clmpi.simulation.resume import Origin, find_origin, reconcile
+from clmpi.storage import layout
+from clmpi.storage.output import Output
+
+
+@dataclass
+class Plan:
+    record: Record
+    resources: Resources
+    engine: Engine
+    origin: Origin | None
+    output: Path
+    writer: str
+    is_resumed: bool
+    is_unchanged: bool  # a finished run, with nothing to add
+
+    @property
+    def unfinished(self) -> list[int]:
+        end, histories = self.engine.schedule.end, self.record.histories
+        return [number for number, history in enumerate(histories) if history.step < end and not history.ran_away]
+
+    @property
+    def steps_left(self) -> list[int]:
+        """For each group of ranks."""
+        left = [self.engine.schedule.end - self.record.histories[number].step for number in self.unfinished]
+        return [sum(left[group :: self.resources.groups]) for group in range(self.resources.groups)]
+
+
+def make_plan(
+    world: Team, asked: Parameters, output: Output, observables: Mapping[str, Observable], force: bool, dry_run: bool
+) -> Plan:
+    """Collective."""
+    earlier = None if force else world.on_root(lambda: _read_earlier(output, repair=not dry_run))
+    parameters, chosen = resolve(reconcile(asked, earlier, output.path) if earlier else asked)
+    names = all_scalar_names(parameters.gas.components, observables)
+    if earlier and names != earlier.scalar_names:
+        different = ", ".join(sorted(set(names) ^ set(earlier.scalar_names))) or "their order"
+        raise InputError(
+            f"{output.path} was run with other observables ({different}). Resume it from Python with the same ones."
+        )
+    histories = earlier.histories if earlier else []
+    histories += [History() for _ in range(parameters.langevin.replicas - len(histories))]
+    begins_anew = any(history.step == 0 for history in histories)
+    origin = world.on_root(lambda: find_origin(parameters, output.path)) if begins_anew else None
+
+    resources = allot(world, parameters)
+    world.on_root(lambda: output.check_space(parameters))
+    chosen = earlier.chosen if earlier else chosen
+    team = world.split(world.rank // resources.group_size)
+    engine = Engine(team, resources.backend, parameters, resources.split, chosen, observables)
+
+    writer = "collectively through MPI-IO" if output.is_parallel else "through one rank"
+    used = {"backend": resources.backend.name, "ranks": resources.split, "threads": resources.backend.threads}
+    jobs = [*(earlier.jobs if earlier else []), _describe_job(world, resources, writer)]
+    record = Record(parameters.updated(compute=used), chosen, names, engine.measurement.bins, histories, jobs)
+    plan = Plan(record, resources, engine, origin, output.path, writer, earlier is not None, False)
+    plan.is_unchanged = earlier is not None and not plan.unfinished
+    return plan
+
+
+def _read_earlier(output: Output, repair: bool) -> Record | None:
+    try:
+        return output.read_earlier(repair)
+    except InputError as error:
+        cause = str(error).rpartition(". ")[0] if "newer" not in str(error) else str(error).rstrip(".")
+        raise InputError(f"{cause}. It is left as it is: choose another file with -o, or overwrite it with --force.") from None
+
+
+def _describe_job(world: Team, resources: Resources, writer: str) -> dict[str, Any]:
+    backend = resources.backend
+    libraries = {"clmpi": __version__, "python": platform.python_version(), "numpy": np.__version__}
+    if backend.name == "cuda":
+        cupy = itertools.chain(*(metadata.distributions(name=name) for name in ("cupy", "cupy-cuda12x", "cupy-cuda13x")))
+        libraries |= {distribution.name: distribution.version for distribution in cupy}
+    return {
+        "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        "seconds": 0.0,
+        "versions": {**libraries, "hdf5": layout.hdf5_description(), "mpi": mpi_library(), "fft": backend.fft_library},
+        "backend": backend.name,
+        "ranks": world.size,
+        "split": resources.split,
+        "threads": backend.threads,
+        "devices": sorted(set(resources.devices)),
+        "written": writer,
+        "slurm_job": os.environ.get("SLURM_JOB_ID"),
+    }
+
+
+def time_steps(world: Team, plan: Plan) -> float:
+    """Collective. Seconds per step, with its share of a measurement, from a short trial that is thrown away."""
+    engine = plan.engine
+    engine.begin(0, History())
+
+    def seconds_each(action: Any, count: int = 1) -> float:
+        while True:
+            start = time.perf_counter()
+            action(count)
+            engine.backend.synchronize()
+            if (elapsed := float(world.max(np.array([time.perf_counter() - start]))[0])) > 0.3:
+                return elapsed / count
+            count *= 3
+
+    def measure(count: int) -> None:
+        for _ in range(count):
+            engine.measure()
+
+    engine.sampler.advance(0, 2)  # the first touch of memory is slow
+    measure(1)
+    return seconds_each(lambda count: engine.sampler.advance(0, count)) + seconds_each(measure) / engine.schedule.every

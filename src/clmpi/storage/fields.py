@@ -1,0 +1,110 @@
+"""Moving slabs to and from the file in pieces, so that no rank holds more than its own part."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import h5py
+import numpy as np
+
+from clmpi.model.slab import Slab
+from clmpi.parallel.team import Team
+from clmpi.storage.layout import FIELDS, reading
+
+PIECE_SITES = 2**20
+
+
+class Piece(NamedTuple):
+    """A contiguous part of a slab, in the slab's own coordinates."""
+
+    field: int
+    component: int
+    tau: slice
+    x: slice
+
+    def shape(self, slab: Slab) -> tuple[int, ...]:
+        return (self.tau.stop - self.tau.start, self.x.stop - self.x.start, *slab.shape[2:])
+
+    def place(self, slab: Slab, replica: int) -> tuple[int, int, slice, slice]:
+        """Its index in the field's dataset."""
+        tau, x = slab.tau[self.tau], slab.x[self.x]
+        return replica, self.component, slice(tau.start, tau.stop), slice(x.start, x.stop)
+
+
+class Offer(NamedTuple):
+    """A rank's part of a replica, to be written."""
+
+    replica: int
+    slab: Slab
+
+
+Source = Callable[[Piece], np.ndarray]
+
+
+def pieces(slab: Slab, components: int, fields: tuple[int, ...] = (0, 1)) -> Iterator[Piece]:
+    n_tau, n_x = slab.shape[:2]
+    tau_length, x_length = max(1, PIECE_SITES // slab.columns), max(1, PIECE_SITES * n_x // slab.columns)
+    starts = itertools.product(fields, range(components), range(0, n_tau, tau_length), range(0, n_x, x_length))
+    for field, component, tau, x in starts:
+        yield Piece(field, component, slice(tau, min(tau + tau_length, n_tau)), slice(x, min(x + x_length, n_x)))
+
+
+def read_slab(path: Path, replica: int, slab: Slab, take: Callable[[Piece, np.ndarray], None]) -> None:
+    with reading(path) as file:
+        for piece in pieces(slab, file[FIELDS[0]].shape[1]):
+            take(piece, file[FIELDS[piece.field]][piece.place(slab, replica)])
+
+
+def copy_replica(source: Path, target: h5py.File, replica: int, whole: Slab) -> None:
+    def take(piece: Piece, values: np.ndarray) -> None:
+        target[FIELDS[piece.field]][piece.place(whole, replica)] = values
+
+    read_slab(source, replica, whole, take)
+
+
+def receive_slabs(world: Team, file: h5py.File, offers: list[Offer | None], source: Source) -> None:
+    """The root's side of a write through one rank."""
+    for rank, offer in enumerate(offers):
+        if offer is None:
+            continue
+        for piece in pieces(offer.slab, file[FIELDS[0]].shape[1]):
+            dataset = file[FIELDS[piece.field]]
+            values = source(piece) if rank == 0 else np.empty(piece.shape(offer.slab), dataset.dtype)
+            if rank != 0:
+                world.wait(world.send(np.zeros(1), rank))  # asks for one piece, so that none pile up here
+                world.wait(world.receive(values.reshape(-1), rank))
+            dataset[piece.place(offer.slab, offer.replica)] = values
+
+
+def send_slab(world: Team, offer: Offer, components: int, source: Source) -> None:
+    for piece in pieces(offer.slab, components):
+        values = np.ascontiguousarray(source(piece))
+        world.wait(world.receive(np.zeros(1), 0))
+        world.wait(world.send(values.reshape(-1), 0))
+
+
+def write_collectively(world: Team, path: Path, offer: Offer | None, source: Source) -> None:
+    """Through MPI-IO. Every rank joins every write, with an empty selection if it has nothing."""
+    transfer = h5py.h5p.create(h5py.h5p.DATASET_XFER)
+    transfer.set_dxpl_mpio(h5py.h5fd.MPIO_COLLECTIVE)
+    with h5py.File(path, "r+", driver="mpio", comm=world.comm) as file:
+        for field, name in enumerate(FIELDS):
+            dataset = file[name]
+            own = list(pieces(offer.slab, dataset.shape[1], (field,))) if offer else []
+            for number in range(max(world.all_gather(len(own)))):
+                space = dataset.id.get_space()
+                if offer and number < len(own):
+                    values = np.ascontiguousarray(source(own[number]))
+                    memory = h5py.h5s.create_simple(values.shape)
+                    replica, component, tau, x = own[number].place(offer.slab, offer.replica)
+                    start = (replica, component, tau.start, x.start) + (0,) * (values.ndim - 2)
+                    space.select_hyperslab(start, (1, 1, *values.shape))
+                else:
+                    values, memory = np.zeros(1, dataset.dtype), h5py.h5s.create_simple((1,))
+                    memory.select_none()
+                    space.select_none()
+                dataset.id.write(memory, space, values, dxpl=transfer)
+        file.flush()

@@ -1,0 +1,166 @@
+"""The layout of the HDF5 file, as docs/file-format.md describes it."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from clmpi.errors import InputError
+from clmpi.model.history import SCALAR_BLOCKS, SPECTRUM_BLOCKS, Bins, Blocks, History, Phase, Record, force_edges
+from clmpi.model.momenta import bin_numbers, largest_energy
+from clmpi.model.parameters import Parameters
+from clmpi.model.schedule import Schedule
+from clmpi.model.validation import validate
+
+FORMAT_VERSION = 1
+FIELDS = ("fields/psi", "fields/psi_bar")
+PHASES = ("thermalization", "production")
+REPLICA_ATTRIBUTES = ("step", "step_size", "gap", "runaway_after")
+
+
+class DamagedFile(InputError):
+    """A file that cannot be read, though it may once have been an output file."""
+
+
+@contextlib.contextmanager
+def reading(path: Path) -> Iterator[h5py.File]:
+    """A published file never changes, so it is read without locks, which not every file system has."""
+    try:
+        with path.open("rb") as raw:
+            start = raw.read(8)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    if not b"\x89HDF\r\n\x1a\n".startswith(start):
+        raise InputError(f"{path} is not an HDF5 file. Name the file that `clmpi run` wrote with -o.")
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            if file.attrs.get("format") != "clmpi":
+                raise InputError(f"{path} was not written by clmpi. Name the file that `clmpi run` wrote with -o.")
+            if (version := file.attrs["format_version"]) > FORMAT_VERSION:
+                raise InputError(f"{path} has format {version}, from a newer clmpi than this one. Upgrade clmpi.")
+            yield file
+    except (OSError, KeyError, RuntimeError) as error:
+        raise DamagedFile(f"{path} is truncated or damaged ({error}). Restore it from a copy.") from None
+
+
+def field_dtype(parameters: Parameters) -> np.dtype:
+    return np.dtype(np.complex64 if parameters.compute.precision == "single" else np.complex128)
+
+
+def field_shape(parameters: Parameters) -> tuple[int, ...]:
+    lattice = parameters.lattice
+    return (parameters.langevin.replicas, parameters.gas.components, lattice.n_tau, *lattice.shape)
+
+
+def expected_bytes(parameters: Parameters) -> int:
+    """About the size of the finished file, erring on the large side."""
+    lattice, components = parameters.lattice, parameters.gas.components
+    schedule = Schedule.of(parameters.langevin)
+    bins = min(lattice.volume, 1 + int(bin_numbers(np.array(largest_energy(lattice)), parameters.output.bin_width)))
+    per_replica = 2 * components * lattice.sites * field_dtype(parameters).itemsize + 2**16
+    for samples in (schedule.thermalization // schedule.every, schedule.steps // schedule.every):
+        per_replica += min(samples, SCALAR_BLOCKS) * (10 + components) * 24
+        per_replica += min(samples, SPECTRUM_BLOCKS) * components * 6 * bins * 16
+    return parameters.langevin.replicas * per_replica
+
+
+def create(file: h5py.File, parameters: Parameters) -> None:
+    """The header, and room for the fields, which is set aside now so that all ranks can write to it."""
+    file.attrs["format"], file.attrs["format_version"] = "clmpi", FORMAT_VERSION
+    for name in FIELDS:
+        properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+        properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+        properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+        dataset = file.create_dataset(name, field_shape(parameters), field_dtype(parameters), dcpl=properties)
+        dataset.attrs["axes"] = "replica, component, tau, space..."
+
+
+def write_record(file: h5py.File, record: Record) -> None:
+    file["parameters"] = record.parameters.model_dump_json(indent=1)
+    file["parameters"].attrs["chosen"] = json.dumps(record.chosen)
+    file["jobs"] = json.dumps(record.jobs, indent=1)
+    for name, values in record.bins._asdict().items():
+        file[f"bins/{name}"] = values
+    file["bins/force_edges"] = force_edges()
+    replicas = file.create_group("replicas")
+    replicas.attrs["scalar_names"] = json.dumps(record.scalar_names)
+    replicas.attrs["correlator_axes"] = "block, component, estimator (direct, best), lag, bin"
+
+    schedule = Schedule.of(record.parameters.langevin)
+    correlator_shape = (record.parameters.gas.components, 2, 3, record.bins.k.size)
+    for number, history in enumerate(record.histories):
+        replica = replicas.create_group(str(number))
+        replica.attrs.update({name: getattr(history, name) for name in REPLICA_ATTRIBUTES})
+        for name in PHASES:
+            phase, group = getattr(history, name), replica.create_group(name)
+            first = schedule.first_measurement(name == "production")
+            for kind, shape in (("scalars", (len(record.scalar_names),)), ("correlators", correlator_shape)):
+                blocks, series = getattr(phase, kind), group.create_group(kind)
+                series.attrs["block_length"] = blocks.length
+                series["counts"] = blocks.counts
+                series["last_step"] = first + schedule.every * (np.cumsum(blocks.counts) - 1)
+                _write_checked(series, "sums", np.array(blocks.sums, complex).reshape(-1, *shape))
+            squares = np.array(phase.squares.sums, float).reshape(-1, len(record.scalar_names))
+            _write_checked(group["scalars"], "squares", squares)
+            group.create_dataset("force_counts", data=phase.force_counts, compression="gzip")
+
+
+def _write_checked(group: h5py.Group, name: str, values: np.ndarray) -> None:
+    group.create_dataset(name, data=values, chunks=values.shape if values.size else None, fletcher32=values.size > 0)
+
+
+def write_ensemble(file: h5py.File, estimates: Mapping[str, Mapping[str, Any]]) -> None:
+    for name, estimate in estimates.items():
+        for key, value in estimate.items():
+            file[f"ensemble/{name}/{key}"] = value
+
+
+def read_record(path: Path) -> Record:
+    with reading(path) as file:
+        return Record(
+            parameters=validate(json.loads(file["parameters"][()])),
+            chosen=json.loads(file["parameters"].attrs["chosen"]),
+            scalar_names=json.loads(file["replicas"].attrs["scalar_names"]),
+            bins=Bins(*(file[f"bins/{name}"][()] for name in Bins._fields)),
+            histories=[_read_history(file[f"replicas/{number}"]) for number in range(len(file["replicas"]))],
+            jobs=json.loads(file["jobs"][()]),
+        )
+
+
+def _read_history(replica: h5py.Group) -> History:
+    def blocks(series: h5py.Group, name: str, capacity: int) -> Blocks:
+        length, count = int(series.attrs["block_length"]), int(series["counts"][()].sum())
+        return Blocks(capacity, length, count, list(series[name][()]))
+
+    def phase(group: h5py.Group) -> Phase:
+        return Phase(
+            blocks(group["scalars"], "sums", SCALAR_BLOCKS),
+            blocks(group["scalars"], "squares", SCALAR_BLOCKS),
+            blocks(group["correlators"], "sums", SPECTRUM_BLOCKS),
+            group["force_counts"][()],
+        )
+
+    return History(
+        **{name: replica.attrs[name].item() for name in REPLICA_ATTRIBUTES},
+        **{name: phase(replica[name]) for name in PHASES},
+    )
+
+
+def read_fields(path: Path, replica: int) -> tuple[np.ndarray, np.ndarray]:
+    with reading(path) as file:
+        return file[FIELDS[0]][replica], file[FIELDS[1]][replica]
+
+
+def hdf5_description() -> str:
+    return f"h5py {h5py.__version__}, HDF5 {h5py.version.hdf5_version}, {'parallel' if is_parallel() else 'serial'}"
+
+
+def is_parallel() -> bool:
+    return bool(h5py.get_config().mpi) and not os.environ.get("CLMPI_SERIAL_IO")

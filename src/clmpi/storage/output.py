@@ -1,0 +1,206 @@
+"""The output file of a running job. It is only ever replaced whole, so a crash cannot damage it.
+
+A checkpoint is built in a draft beside it, flushed to disk, and renamed over it. The one before is
+kept as `.previous` until the run ends.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import glob
+import io
+import os
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from clmpi.errors import ClmpiError, InputError
+from clmpi.model.history import Record
+from clmpi.model.parameters import Parameters
+from clmpi.model.slab import Slab
+from clmpi.parallel.team import Team
+from clmpi.storage import fields, layout
+from clmpi.storage.lock import Lock
+
+
+class Output:
+    """Every rank has one, and all methods are collective unless they say otherwise."""
+
+    def __init__(self, world: Team, path: Path, notify: Callable[[str], None]) -> None:
+        self._world, self._notify = world, notify
+        self.path = Path(os.path.realpath(path.expanduser()))  # a rename would replace a link, not its target
+        self.is_parallel = layout.is_parallel() and world.size > 1
+        self._lock: Lock | None = None
+        self._draft = self.path  # named once the lock is held
+        self._drafted: set[int] | None = None  # the replicas whose fields are in the draft, if there is one
+
+    def _beside(self, suffix: str) -> Path:
+        return self.path.with_name(f"{self.path.name}.{suffix}")
+
+    @contextlib.contextmanager
+    def locked(self) -> Iterator[None]:
+        self._draft = self._world.on_root(self._acquire)
+        try:
+            yield
+        finally:
+            self.abandon()
+
+    def abandon(self) -> None:
+        """Not collective. Drop the draft and the lock; the published file stays as it is."""
+        if self._lock is not None:
+            with contextlib.suppress(OSError):
+                self._draft.unlink()
+            self._lock.release()
+            self._lock = None
+
+    def _acquire(self) -> Path:
+        lock = Lock(self.path, self._notify)
+        with self._refusing_unwritable():
+            lock.acquire()
+            for stale in self.path.parent.glob(f"{glob.escape(self.path.name)}.{'[0-9a-f]' * 12}.draft"):
+                stale.unlink(missing_ok=True)
+        self._lock = lock
+        return self._beside(f"{lock.token}.draft")
+
+    def check_writable(self) -> None:
+        """On the root alone."""
+        with self._refusing_unwritable():
+            tempfile.TemporaryFile(dir=self.path.parent).close()
+            if self.path.exists():
+                self.path.open("r+b").close()
+
+    @contextlib.contextmanager
+    def _refusing_unwritable(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cure = "Create the folder" if isinstance(error, FileNotFoundError) else "Fix that"
+            raise InputError(f"Cannot write {self.path}: {error.strerror}. {cure}, or choose another with -o.") from None
+
+    def check_space(self, parameters: Parameters) -> None:
+        """On the root alone. A checkpoint is written beside the last, so the file must fit twice."""
+        needed = 2 * layout.expected_bytes(parameters)
+        held = sum(path.stat().st_size for path in (self.path, self._beside("previous")) if path.exists())
+        if (free := shutil.disk_usage(self.path.parent).free + held) < needed:
+            raise InputError(
+                f"{self.path.parent} has room for {free / 1e6:,.0f} MB, and this run needs {needed / 1e6:,.0f} MB "
+                "for its file and a checkpoint beside it. Free some space, or choose another folder with -o."
+            )
+
+    def read_earlier(self, repair: bool) -> Record | None:
+        """On the root alone. What an earlier job left, from its last checkpoint that can be read."""
+        if not self.path.exists():
+            return None
+        previous = self._beside("previous")
+        try:
+            return layout.read_record(self.path)
+        except layout.DamagedFile:
+            if not previous.exists():
+                raise
+        record = layout.read_record(previous)
+        self._notify(f"{self.path} is damaged. Going on from the checkpoint before it, {previous.name}.")
+        if repair:
+            os.replace(self.path, self._beside("damaged"))
+            os.replace(previous, self.path)
+        return record
+
+    def write_fields(self, parameters: Parameters, offer: fields.Offer | None, source: fields.Source) -> None:
+        """Put the slabs that ranks offer into the draft."""
+        world, offers = self._world, self._world.all_gather(offer)
+        if self._drafted is None:
+            world.on_root(lambda: self._start_draft(parameters))
+            self._drafted = set()
+        self._drafted |= {offer.replica for offer in offers if offer}
+        if not any(offers):
+            return
+        if self.is_parallel:
+            try:
+                fields.write_collectively(world, self._draft, offer, source)
+            except (OSError, RuntimeError) as error:
+                raise self._failure(error) from None
+            return
+        if offer and not world.is_root:
+            fields.send_slab(world, offer, parameters.gas.components, source)
+        world.on_root(lambda: self._receive(offers, source))
+
+    def _start_draft(self, parameters: Parameters) -> None:
+        self._beside("previous").unlink(missing_ok=True)  # at most two copies at a time
+        with self._editing("w") as file:
+            layout.create(file, parameters)
+
+    def _receive(self, offers: list[fields.Offer | None], source: fields.Source) -> None:
+        with self._editing("r+") as file:
+            fields.receive_slabs(self._world, file, offers, source)
+
+    def publish(self, record: Record, ensemble: Mapping[str, Any], finished: bool) -> None:
+        """Complete the draft with the root's record, and make it the output. Follows `write_fields`."""
+        self._world.on_root(lambda: self._publish(record, ensemble, finished))
+        self._drafted = None
+
+    def _publish(self, record: Record, ensemble: Mapping[str, Any], finished: bool) -> None:
+        assert self._lock is not None and self._drafted is not None
+        self._lock.confirm()
+        with self._editing("r+", flush=True) as file:
+            for replica, history in enumerate(record.histories):
+                if history.has_field and replica not in self._drafted:
+                    fields.copy_replica(self.path, file, replica, Slab(record.parameters.lattice))
+            layout.write_record(file, record)
+            layout.write_ensemble(file, ensemble)
+        self._lock.confirm()
+        if not finished:
+            with contextlib.suppress(OSError):  # no file yet, or no hard links here
+                os.link(self.path, self._beside("previous"))
+        os.replace(self._draft, self.path)
+        with contextlib.suppress(OSError):  # not every file system can flush a folder
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+
+    @contextlib.contextmanager
+    def _editing(self, mode: str, flush: bool = False) -> Iterator[h5py.File]:
+        try:
+            with _PatientFile(self._draft, "w+" if mode == "w" else mode) as raw:
+                try:
+                    with h5py.File(raw, mode) as file:
+                        yield file
+                finally:
+                    if raw.error:
+                        raise raw.error
+                if flush:
+                    os.fsync(raw.fileno())
+        except OSError as error:
+            raise self._failure(error) from None
+
+    def _failure(self, error: Exception) -> ClmpiError:
+        return ClmpiError(
+            f"Cannot write a checkpoint beside {self.path}: {getattr(error, 'strerror', None) or error}. The last "
+            "good one is untouched. Free some space or quota, and the same command resumes from it."
+        )
+
+
+class _PatientFile(io.FileIO):
+    """Keeps a failed write to itself until the end: HDF5 can neither close a file nor exit cleanly after one."""
+
+    error: OSError | None = None
+
+    def write(self, data: Any) -> int:
+        remaining = whole = memoryview(data).cast("B")
+        try:
+            while remaining and not self.error:
+                remaining = remaining[super().write(remaining) :]
+        except OSError as error:
+            self.error = error
+        return len(whole)
+
+    def truncate(self, size: int | None = None) -> int:
+        try:
+            return super().truncate(size)
+        except OSError as error:
+            self.error = self.error or error
+            return size or 0
