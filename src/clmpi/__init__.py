@@ -16,7 +16,12 @@ if TYPE_CHECKING:
 __all__ = ["ClmpiError", "InputError", "Result", "Simulation", "__version__", "load", "run"]
 
 # Imported on first use, so that `clmpi --help` is quick and `load` needs neither MPI nor a compiler.
-_HOMES = {"Result": "analysis.result", "load": "analysis.result", "run": "api", "Simulation": "simulation.interactive"}
+_HOMES = {
+    "Result": "analysis.result",
+    "load": "analysis.result",
+    "run": "api",
+    "Simulation": "simulation.interactive",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -14,6 +14,7 @@ from clmpi.model.history import Record
 from clmpi.model.runfile import Config, read_parameters
 from clmpi.parallel.failure import never_hanging
 from clmpi.parallel.launch import join_world
+from clmpi.parallel.team import Team
 from clmpi.simulation.engine import Observable
 from clmpi.simulation.job import Job, Observer
 from clmpi.simulation.plan import Plan, make_plan, time_steps
@@ -28,6 +29,7 @@ class Outcome(NamedTuple):
     plan: Plan
     stopped_by: str | None = None
     runaways: int = 0
+    had_work: bool = False
     seconds_per_step: float = 0.0  # of a dry run
 
 
@@ -64,8 +66,9 @@ def execute(
     force: bool = False,
     dry_run: bool = False,
     observables: Mapping[str, Observable] | None = None,
+    world: Team | None = None,
 ) -> Outcome:
-    started, world = time.monotonic(), join_world()
+    started, world = time.monotonic(), world or join_world()
     observer = observer if world.is_root else Observer()
     output = Output(world, path, observer.note)
     # Signals are caught after MPI has started, as some libraries install handlers of their own.
@@ -81,9 +84,12 @@ def execute(
         if dry_run:
             outcome = Outcome(plan, seconds_per_step=time_steps(world, plan))
         else:
-            stopped_by = None if plan.is_unchanged else Job(world, plan, output, observer, _ensemble, started).run(signals)
+            had_work = bool(plan.unfinished)
+            stopped_by = (
+                Job(world, plan, output, observer, _ensemble, started).run(signals) if had_work else None
+            )
             runaways = world.broadcast(sum(history.ran_away for history in plan.record.histories))
-            outcome = Outcome(plan, stopped_by, runaways)
+            outcome = Outcome(plan, stopped_by, runaways, had_work)
         plan.engine.team.free()
     return outcome
 

@@ -31,9 +31,13 @@ def convergence_warnings(ensemble: Ensemble) -> list[str]:
     record, end = ensemble.record, ensemble.schedule.end
     warnings = [runaway_message(record, *entry) for entry in enumerate(record.histories) if entry[1].ran_away]
     if warnings and ensemble.replicas:
-        warnings.append("The replicas that did not run away are a biased sample. Do not rely on their averages.")
+        warnings.append(
+            "The replicas that did not run away are a biased sample. Do not rely on their averages."
+        )
     if unfinished := sum(history.step < end and not history.ran_away for history in record.histories):
-        warnings.append(f"The run is unfinished: {unfinished} of {len(record.histories)} replica(s) have steps to go.")
+        warnings.append(
+            f"The run is unfinished: {unfinished} of {len(record.histories)} replica(s) have steps to go."
+        )
     if not ensemble.replicas:
         return [*warnings, "There are no measurements to average after the thermalization cut."]
     if math.isnan(ensemble.scalar("density").error):
@@ -88,9 +92,13 @@ def _disagreeing(ensemble: Ensemble) -> list[str]:
         counts = np.array([count_of([chain]) for chain in chains])
         variances = counts * np.array([gamma_error([chain], ensemble.slowest) for chain in chains]) ** 2
         known = np.isfinite(variances)
-        if len(chains) < 2 or not (variance := np.average(variances[known], weights=counts[known]) if known.any() else 0):
+        if len(chains) < 2 or not (
+            variance := np.average(variances[known], weights=counts[known]) if known.any() else 0
+        ):
             continue
-        chi_squared = (counts * (np.array([mean_of([chain]) for chain in chains]) - mean_of(chains)) ** 2).sum() / variance
+        chi_squared = (
+            counts * (np.array([mean_of([chain]) for chain in chains]) - mean_of(chains)) ** 2
+        ).sum() / variance
         if chdtrc(len(chains) - 1, chi_squared) < 1e-5:
             return [
                 f"The replicas disagree on {LABELS[name]}: χ² = {chi_squared:.0f} for {len(chains) - 1} degree(s) of "

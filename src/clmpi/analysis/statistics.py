@@ -40,7 +40,9 @@ def count_of(chains: Sequence[Chain]) -> int:
 
 def mean_of(chains: Sequence[Chain]) -> float:
     count = count_of(chains)
-    return float(sum(stretch.sums.sum() for chain in chains for stretch in chain) / count) if count else math.nan
+    return (
+        float(sum(stretch.sums.sum() for chain in chains for stretch in chain) / count) if count else math.nan
+    )
 
 
 def block_means(chain: Chain, length: int) -> np.ndarray:
@@ -58,10 +60,11 @@ def gamma_error(chains: Sequence[Chain], slowest: float = 0) -> float:
     A faint slow mode under loud fast noise escapes its automatic window. So if another observable has
     shown an autocorrelation time of `slowest` samples, blocks of about that length are formed first.
     """
+    if (count := count_of(chains)) < FEWEST_BLOCKS:
+        return math.nan
     import pyerrors  # takes seconds
 
-    count = count_of(chains)
-    length = max((stretch.length for chain in chains for stretch in chain), default=1)
+    length = max(stretch.length for chain in chains for stretch in chain)
     while 2 * length <= min(slowest, count / 64, count / (4 * FEWEST_BLOCKS * len(chains))):
         length *= 2
     series = [means for chain in chains if (means := block_means(chain, length)).size >= FEWEST_BLOCKS]
@@ -83,7 +86,9 @@ def jackknife(
     """A function of the mean, and its error, from about `groups` groups of consecutive blocks."""
     count, sums, counts = count_of(chains), [], []
     for chain in chains:
-        own_sums, own_counts = (np.concatenate(parts) for parts in zip(*((s.sums, s.counts) for s in chain), strict=True))
+        own_sums, own_counts = (
+            np.concatenate(parts) for parts in zip(*((s.sums, s.counts) for s in chain), strict=True)
+        )
         own_groups = max(1, round(groups * own_counts.sum() / count))
         group = (np.cumsum(own_counts) - own_counts / 2) * own_groups // own_counts.sum()
         sums += [own_sums[group == number].sum(axis=0) for number in np.unique(group)]

@@ -32,7 +32,10 @@ def with_error(mean: float | None, error: float | None) -> str:
 
 def table(rows: Sequence[Sequence[object]]) -> str:
     widths = [max(len(str(row[column])) for row in rows) for column in range(len(rows[0]))]
-    return "\n".join("  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows)
+    return "\n".join(
+        "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
+        for row in rows
+    )
 
 
 def describe_gas(parameters: Parameters) -> str:
@@ -40,7 +43,13 @@ def describe_gas(parameters: Parameters) -> str:
     extras = [f"{gas.components} components"] * (gas.components > 1)
     extras += ["exponential action"] * (lattice.action == "exponential")
     extras += ["continuum dispersion"] * (lattice.dispersion == "continuum")
-    return ", ".join([lattice.label, f"T = {gas.temperature:g}, μ = {gas.chemical_potential:g}, g = {gas.coupling:g}", *extras])
+    return ", ".join(
+        [
+            lattice.label,
+            f"T = {gas.temperature:g}, μ = {gas.chemical_potential:g}, g = {gas.coupling:g}",
+            *extras,
+        ]
+    )
 
 
 def summary_text(summary: dict[str, Any]) -> str:
@@ -64,13 +73,19 @@ def summary_text(summary: dict[str, Any]) -> str:
     ]
     if any(replica["ran_away"] for replica in replicas):
         rows = [
-            (number, with_error(r["density"]["mean"], r["density"]["error"]), f"ran away by step {r['step']}" * r["ran_away"])
+            (
+                number,
+                with_error(r["density"]["mean"], r["density"]["error"]),
+                f"ran away by step {r['step']}" * r["ran_away"],
+            )
             for number, r in enumerate(replicas)
         ]
         lines += ["", table([("replica", "density", ""), *rows])]
     if summary["trust"]:
         lines += ["", "Can the run be trusted?"]
-        lines += [_wrapped(f"  {check['verdict']:<9}", check["finding"]) for check in summary["trust"].values()]
+        lines += [
+            _wrapped(f"  {check['verdict']:<9}", check["finding"]) for check in summary["trust"].values()
+        ]
     if summary["warnings"]:
         lines += ["", *(_wrapped("Warning: ", warning) for warning in summary["warnings"])]
     return "\n".join(lines)
@@ -84,7 +99,11 @@ def _scalar_rows(summary: dict[str, Any], components: int) -> list[tuple[str, st
     users = (name for name, value in summary.items() if isinstance(value, dict) and "tau" in value)
     labels |= {name: name for name in users if name not in (*scalar_names(components), *ROWS)}
     return [
-        (label, with_error(value["mean"], value["error"]), "–" if value["tau"] is None else f"{value['tau']:,.{int(value['tau'] < 100)}f}")
+        (
+            label,
+            with_error(value["mean"], value["error"]),
+            "–" if value["tau"] is None else f"{value['tau']:,.{int(value['tau'] < 100)}f}",
+        )
         for name, label in labels.items()
         for value in [summary[name]]
     ]
@@ -94,9 +113,13 @@ def _spectrum_rows(summary: dict[str, Any], count: int = 7) -> list[tuple[str, .
     k = summary["spectrum"]["k"]
     bins = sorted({min(len(k) - 1, round(len(k) ** (i / count))) for i in range(count)})
     curves = [summary[name] for name in ("spectrum", "spectrum_direct", "dispersion")]
-    return [(f"{k[i]:.4f}", *(with_error(curve["mean"][i], curve["error"][i]) for curve in curves)) for i in bins]
+    return [
+        (f"{k[i]:.4f}", *(with_error(curve["mean"][i], curve["error"][i]) for curve in curves)) for i in bins
+    ]
 
 
 def _wrapped(prefix: str, text: str) -> str:
     width = min(shutil.get_terminal_size((110, 24)).columns, 110)
-    return textwrap.fill(text, width, initial_indent=prefix, subsequent_indent=" " * len(prefix), break_on_hyphens=False)
+    return textwrap.fill(
+        text, width, initial_indent=prefix, subsequent_indent=" " * len(prefix), break_on_hyphens=False
+    )

@@ -16,7 +16,9 @@ class Reduction:
     Two passes, over short segments and then over their sums, give a GPU enough threads.
     """
 
-    def __init__(self, backend: Backend, table: Array, rows: int, groups: np.ndarray, n_groups: int = 1) -> None:
+    def __init__(
+        self, backend: Backend, table: Array, rows: int, groups: np.ndarray, n_groups: int = 1
+    ) -> None:
         """`groups` holds the group of each column that counts."""
         ordered = n_groups > 1
         order = np.argsort(groups, kind="stable") if ordered else np.zeros(1, np.int64)
@@ -32,7 +34,12 @@ class Reduction:
         def summing(values: Array, starts: np.ndarray, sums: Array, ordered: bool) -> Launch:
             size = sums.shape[1]
             p = struct(
-                "Segments", n_rows=rows, row_stride=values.shape[1], n_segments=size, out_stride=size, ordered=ordered
+                "Segments",
+                n_rows=rows,
+                row_stride=values.shape[1],
+                n_segments=size,
+                out_stride=size,
+                ordered=ordered,
             )
             device_starts = backend.upload(starts.astype(np.int64))
             return backend.bind("sum_segments", (size, rows), values, device_order, device_starts, sums, p)

@@ -9,7 +9,9 @@ import numpy as np
 from clmpi.backends.noise import draw
 
 
-def drift(psi: np.ndarray, psi_bar: np.ndarray, a: float, mu: float, g: float) -> tuple[np.ndarray, np.ndarray]:
+def drift(
+    psi: np.ndarray, psi_bar: np.ndarray, a: float, mu: float, g: float
+) -> tuple[np.ndarray, np.ndarray]:
     """−∂S/∂ψ̄ and −∂S/∂ψ on a periodic lattice."""
 
     def transfer(field: np.ndarray, density: np.ndarray) -> np.ndarray:
@@ -54,7 +56,9 @@ def _with_halos(storage: np.ndarray, slab: Any, region: Any) -> tuple[np.ndarray
     return np.ascontiguousarray(parts[:, :, 0] + 1j * parts[:, :, 1]), (slice(None), tau, x, slice(None), z)
 
 
-def _block(storage: np.ndarray, slab: Any, region: Any, tau_halo: int, x_halo: int, z_halo: int) -> np.ndarray:
+def _block(
+    storage: np.ndarray, slab: Any, region: Any, tau_halo: int, x_halo: int, z_halo: int
+) -> np.ndarray:
     """A view [field, component, real or imaginary, τ, x, y, z] of a region of a SlabField's storage."""
     x, _, tau, *_, z = np.unravel_index(slab.origin, storage.shape)
     return storage.transpose(3, 4, 5, 2, 0, 1, 6)[

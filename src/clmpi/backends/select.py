@@ -50,6 +50,14 @@ def _create(name: str, compute: Compute, components: int, node_rank: int) -> Bac
     return NumpyBackend(compute.precision, components)
 
 
+def gpu_report(node_rank: int) -> str:
+    """The GPU that this rank would use, or why it has none."""
+    try:
+        return _create("cuda", Compute(), 1, node_rank).device
+    except Unavailable as reason:
+        return f"none: {str(reason).splitlines()[0]}"
+
+
 def _allocated_gpu() -> str | None:
     for variable in GPU_VARIABLES:
         if os.environ.get(variable, "") not in ("", "-1", "NoDevFiles"):

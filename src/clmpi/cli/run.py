@@ -33,7 +33,7 @@ def _last_words(outcome: Outcome, path: Path) -> str:
         return f"Stopped by {outcome.stopped_by}, with a checkpoint in {path}. The same command resumes."
     if outcome.runaways:
         return f"{outcome.runaways} of {len(outcome.plan.record.histories)} replica(s) ran away. See: {look}"
-    if outcome.plan.is_unchanged:
+    if not outcome.had_work:
         return f"{path} is finished already. Raise langevin.steps or langevin.replicas to extend it."
     return f"Finished in {duration(outcome.plan.record.jobs[-1]['seconds'])}. See: {look}"
 

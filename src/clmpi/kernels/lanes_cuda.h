@@ -3,7 +3,7 @@
 
 #include "arguments.h"
 
-#define KERNEL static __device__ __forceinline__
+#define KERNEL __device__ __forceinline__
 #define MEMBER __device__ __forceinline__
 #define UNROLL _Pragma("unroll")
 

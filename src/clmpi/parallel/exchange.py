@@ -31,7 +31,10 @@ class Buffers:
 
     def __init__(self, memory: Memory, size: int, dtype: Any) -> None:
         self.outgoing, self.incoming = (memory.zeros((size,), dtype) for _ in range(2))
-        self.staged_outgoing, self.staged_incoming = memory.staging(self.outgoing), memory.staging(self.incoming)
+        self.staged_outgoing, self.staged_incoming = (
+            memory.staging(self.outgoing),
+            memory.staging(self.incoming),
+        )
 
 
 class _Route(NamedTuple):
@@ -49,7 +52,13 @@ class Exchange:
     """
 
     def __init__(
-        self, team: Team, memory: Memory, buffers: Buffers, sends: list[Block], receives: list[Block], in_place: bool
+        self,
+        team: Team,
+        memory: Memory,
+        buffers: Buffers,
+        sends: list[Block],
+        receives: list[Block],
+        in_place: bool,
     ) -> None:
         self._team, self._memory = team, memory
         self._copy_free = memory.mpi_reads_arrays and not in_place
@@ -85,7 +94,9 @@ class Exchange:
             place[...] = view
         # This also waits for the last `finish`, whose copies read what the receives will overwrite.
         self._memory.stage_out(self._out.buffer, self._out.staged)
-        self._requests = [request for message in self._in.messages for request in self._team.receive(*message)]
+        self._requests = [
+            request for message in self._in.messages for request in self._team.receive(*message)
+        ]
         self._requests += [request for message in self._out.messages for request in self._team.send(*message)]
 
     def finish(self) -> None:

@@ -54,7 +54,11 @@ def _abort(channel: Any, error: Exception) -> None:
         time.sleep(30)
     foreseen = isinstance(error, ClmpiError)
     text = str(error) if foreseen else "".join(traceback.format_exception(error))
-    print(f"clmpi: error on rank {rank} ({socket.gethostname()}), ending the job:\n{text}", file=sys.stderr, flush=True)
+    print(
+        f"clmpi: error on rank {rank} ({socket.gethostname()}), ending the job:\n{text}",
+        file=sys.stderr,
+        flush=True,
+    )
     time.sleep(0.2)  # lets the launcher forward the message
     del notices
     channel.Abort(error.exit_status if isinstance(error, ClmpiError) else 1)

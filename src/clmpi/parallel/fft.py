@@ -58,7 +58,10 @@ def size_of(box: Box) -> int:
 def overlaps(box: Box, other: Stage, ranks: int) -> Iterator[tuple[int, Box]]:
     """The ranks that hold part of `box` in the other stage, with that part."""
     for rank in range(ranks):
-        tau, x, rest = (range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(box, other.box(rank), strict=True))
+        tau, x, rest = (
+            range(max(a.start, b.start), min(a.stop, b.stop))
+            for a, b in zip(box, other.box(rank), strict=True)
+        )
         if tau and x and rest:
             yield rank, (tau, x, rest)
 
@@ -112,7 +115,12 @@ class DistributedFFT:
         box = own.box(self._team.rank)
         view = item[: size_of(box)].reshape(tuple(map(len, box)))
         return [
-            Block(view[tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, box, strict=True))], rank)
+            Block(
+                view[
+                    tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, box, strict=True))
+                ],
+                rank,
+            )
             for rank, part in overlaps(box, other, self._team.size)
         ]
 

@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
+import importlib
 import os
 import socket
 import sys
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from clmpi.errors import InputError
 from clmpi.parallel.team import Team
 
 # The innermost launcher first: mpiexec inside a Slurm job inherits Slurm's variables.
 SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "MV2_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
-RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "PALS_RANKID", "ALPS_APP_PE", "SLURM_PROCID")
+RANK_VARIABLES = (
+    "OMPI_COMM_WORLD_RANK",
+    "PMI_RANK",
+    "PMIX_RANK",
+    "PALS_RANKID",
+    "ALPS_APP_PE",
+    "SLURM_PROCID",
+)
 
 
 def _from_environment(names: tuple[str, ...]) -> tuple[str, int] | None:
@@ -22,10 +30,14 @@ def _from_environment(names: tuple[str, ...]) -> tuple[str, int] | None:
 
 def speaks_for_job() -> bool:
     """Whether this is the first process: by the launcher's count, where MPI does not work."""
-    mpi = sys.modules.get("mpi4py.MPI")
-    if mpi is not None and mpi.COMM_WORLD.Get_size() > 1:
-        return mpi.COMM_WORLD.Get_rank() == 0
+    if (comm := _running_world()) is not None and comm.Get_size() > 1:
+        return comm.Get_rank() == 0
     return (_from_environment(RANK_VARIABLES) or ("", 0))[1] == 0 or not _is_launched()
+
+
+def _running_world() -> Any:
+    mpi = sys.modules.get("mpi4py.MPI")
+    return mpi.COMM_WORLD if mpi is not None and mpi.Is_initialized() and not mpi.Is_finalized() else None
 
 
 def _is_launched() -> bool:
@@ -38,7 +50,7 @@ def _is_launched() -> bool:
 def join_world() -> Team:
     """All the ranks of this job. A process on its own never loads MPI."""
     launched, announced = _is_launched(), _from_environment(SIZE_VARIABLES)
-    if not launched and "mpi4py.MPI" not in sys.modules:
+    if not launched and _running_world() is None:
         return Team()
     try:
         from mpi4py import MPI
@@ -70,6 +82,19 @@ def mpi_library() -> str | None:
     return f"{name} {'.'.join(map(str, version))}"
 
 
+def mpi_report() -> str:
+    """Also for a process on its own, which looks for the library without starting it."""
+    if "mpi4py.MPI" not in sys.modules:
+        try:
+            import mpi4py
+
+            mpi4py.rc.initialize = False
+            importlib.import_module("mpi4py.MPI")
+        except (ImportError, RuntimeError):
+            return "no library found, so one process only"
+    return f"{mpi_library()}, mpi4py {sys.modules['mpi4py'].__version__}"
+
+
 class Placement(NamedTuple):
     host: str
     node_rank: int
@@ -80,7 +105,9 @@ class Placement(NamedTuple):
 def find_placement(world: Team) -> Placement:
     """Collective. Ranks that may run on the same cores divide them."""
     host = socket.gethostname()
-    cores = frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
+    cores = frozenset(
+        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
+    )
     everyone = world.all_gather((host, cores))
     node = [rank for rank, (other_host, _) in enumerate(everyone) if other_host == host]
     sharing = sum(bool(cores & everyone[rank][1]) for rank in node)

@@ -43,7 +43,9 @@ def fourier_tuning(
     reach = 2 * RARE_ACTION * gas.coupling * gas.temperature / parameters.lattice.volume
     rare = -2 * energy + 3 * math.sqrt(max(0.0, energy) ** 2 + reach)
     if gap is None:
-        gap = _rounded(max(max(0.0, -gas.chemical_potential) + 2 * shift, (step or FOURIER_STEP) * rare / SAFE_RATIO))
+        gap = _rounded(
+            max(max(0.0, -gas.chemical_potential) + 2 * shift, (step or FOURIER_STEP) * rare / SAFE_RATIO)
+        )
     return step or min(FOURIER_STEP, _rounded(1.1 * SAFE_RATIO * gap / rare)), gap
 
 
@@ -57,7 +59,9 @@ def adapt(parameters: Parameters, chosen: Sequence[str], history: History, names
     blocks, langevin = history.thermalization.scalars, parameters.langevin
     if blocks.count < FIRST_ADAPTATION or blocks.count.bit_count() > 1:
         return
-    means = dict(zip(names, np.mean(blocks.sums[len(blocks.sums) // 2 :], axis=0).real / blocks.length, strict=True))
+    means = dict(
+        zip(names, np.mean(blocks.sums[len(blocks.sums) // 2 :], axis=0).real / blocks.length, strict=True)
+    )
     densities = means["density_low_noise"], means["zero_mode"] / parameters.lattice.volume
     step = None if "langevin.step" in chosen else langevin.step
     gap = langevin.gap
@@ -85,5 +89,7 @@ def largest_fourier_step(parameters: Parameters, stiffness: float, gap: float) -
     energies = np.linspace(0, largest_energy(lattice), 33)
     terms = np.expm1(2j * np.pi * np.fft.fftfreq(lattice.n_tau))[:, None]
     rates = decay_rates(energies + max(stiffness, 1e-9), parameters.a, lattice.action)
-    ratios = (terms + rates) / (terms + kernel_rates(parameters, energies, gap, stiffness + parameters.gas.chemical_potential))
+    ratios = (terms + rates) / (
+        terms + kernel_rates(parameters, energies, gap, stiffness + parameters.gas.chemical_potential)
+    )
     return float((2 * ratios.real / abs(ratios) ** 2).min())

@@ -21,7 +21,9 @@ def padded(columns: int) -> int:
 class Workspace:
     """`state` holds ψ_q and b_q*, and `work` the forces F_q and F̄_q*, all in unitary normalisation."""
 
-    def __init__(self, team: Team, backend: Backend, parameters: Parameters, slab: Slab, self_energy: float) -> None:
+    def __init__(
+        self, team: Team, backend: Backend, parameters: Parameters, slab: Slab, self_energy: float
+    ) -> None:
         self.team, self.backend, self.parameters, self.slab = team, backend, parameters, slab
         self.self_energy = self_energy
         lattice, gas = parameters.lattice, parameters.gas

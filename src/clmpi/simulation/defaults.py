@@ -58,14 +58,19 @@ def _check_model(parameters: Parameters) -> None:
             "many particles. Use a negative chemical potential, or a positive gas.coupling."
         )
     if langevin.method == "local":
-        for key, value, local in (("action", lattice.action, "paper"), ("dispersion", lattice.dispersion, "lattice")):
+        for key, value, local in (
+            ("action", lattice.action, "paper"),
+            ("dispersion", lattice.dispersion, "lattice"),
+        ):
             if value != local:
                 raise InputError(
                     f'lattice.{key} = "{value}" couples every site to every other, and the local method reaches only '
                     'the nearest. Set langevin.method = "fourier".'
                 )
         if langevin.gap is not None:
-            raise InputError('langevin.gap has no meaning for the local method. Remove it, or set method = "fourier".')
+            raise InputError(
+                'langevin.gap has no meaning for the local method. Remove it, or set method = "fourier".'
+            )
     if (langevin.measure_every or 1) > langevin.steps:
         raise InputError(
             f"langevin.measure_every = {langevin.measure_every} is more than langevin.steps = {langevin.steps}, "

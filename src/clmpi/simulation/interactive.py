@@ -38,13 +38,20 @@ class Simulation:
         self._engine.advance(steps)
         self._engine.check()
         if self._engine.history.ran_away:
-            raise ClmpiError(f"The field ran away by step {self.steps_done}. Try a smaller step or a larger n_tau.")
+            raise ClmpiError(
+                f"The field ran away by step {self.steps_done}. Try a smaller step or a larger n_tau."
+            )
 
     def measure(self) -> dict[str, Any]:
         """The present configuration's complex scalars, with `k`, `spectrum` and `spectrum_direct`."""
         sample = self._engine.measure()
         direct, best = sample.correlators[:, :, 0].sum(axis=0)
-        return {**sample.scalars, "k": self._engine.measurement.bins.k, "spectrum": best, "spectrum_direct": direct}
+        return {
+            **sample.scalars,
+            "k": self._engine.measurement.bins.k,
+            "spectrum": best,
+            "spectrum_direct": direct,
+        }
 
     def field(self) -> tuple[np.ndarray, np.ndarray]:
         """Copies of ψ and ψ̄, each (components, n_tau, *shape). Under MPI, this rank's slab."""

@@ -38,12 +38,13 @@ class Plan:
     output: Path
     writer: str
     is_resumed: bool
-    is_unchanged: bool  # a finished run, with nothing to add
 
     @property
     def unfinished(self) -> list[int]:
         end, histories = self.engine.schedule.end, self.record.histories
-        return [number for number, history in enumerate(histories) if history.step < end and not history.ran_away]
+        return [
+            number for number, history in enumerate(histories) if history.step < end and not history.ran_away
+        ]
 
     @property
     def steps_left(self) -> list[int]:
@@ -53,7 +54,12 @@ class Plan:
 
 
 def make_plan(
-    world: Team, asked: Parameters, output: Output, observables: Mapping[str, Observable], force: bool, dry_run: bool
+    world: Team,
+    asked: Parameters,
+    output: Output,
+    observables: Mapping[str, Observable],
+    force: bool,
+    dry_run: bool,
 ) -> Plan:
     """Collective."""
     earlier = None if force else world.on_root(lambda: _read_earlier(output, repair=not dry_run))
@@ -75,13 +81,10 @@ def make_plan(
     team = world.split(world.rank // resources.group_size)
     engine = Engine(team, resources.backend, parameters, resources.split, chosen, observables)
 
-    writer = "collectively through MPI-IO" if output.is_parallel else "through one rank"
     used = {"backend": resources.backend.name, "ranks": resources.split, "threads": resources.backend.threads}
-    jobs = [*(earlier.jobs if earlier else []), _describe_job(world, resources, writer)]
+    jobs = [*(earlier.jobs if earlier else []), _describe_job(world, resources, output.writer)]
     record = Record(parameters.updated(compute=used), chosen, names, engine.measurement.bins, histories, jobs)
-    plan = Plan(record, resources, engine, origin, output.path, writer, earlier is not None, False)
-    plan.is_unchanged = earlier is not None and not plan.unfinished
-    return plan
+    return Plan(record, resources, engine, origin, output.path, output.writer, earlier is not None)
 
 
 def _read_earlier(output: Output, repair: bool) -> Record | None:
@@ -89,19 +92,28 @@ def _read_earlier(output: Output, repair: bool) -> Record | None:
         return output.read_earlier(repair)
     except InputError as error:
         cause = str(error).rpartition(". ")[0] if "newer" not in str(error) else str(error).rstrip(".")
-        raise InputError(f"{cause}. It is left as it is: choose another file with -o, or overwrite it with --force.") from None
+        raise InputError(
+            f"{cause}. It is left as it is: choose another file with -o, or overwrite it with --force."
+        ) from None
 
 
 def _describe_job(world: Team, resources: Resources, writer: str) -> dict[str, Any]:
     backend = resources.backend
     libraries = {"clmpi": __version__, "python": platform.python_version(), "numpy": np.__version__}
     if backend.name == "cuda":
-        cupy = itertools.chain(*(metadata.distributions(name=name) for name in ("cupy", "cupy-cuda12x", "cupy-cuda13x")))
+        cupy = itertools.chain(
+            *(metadata.distributions(name=name) for name in ("cupy", "cupy-cuda12x", "cupy-cuda13x"))
+        )
         libraries |= {distribution.name: distribution.version for distribution in cupy}
     return {
         "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "seconds": 0.0,
-        "versions": {**libraries, "hdf5": layout.hdf5_description(), "mpi": mpi_library(), "fft": backend.fft_library},
+        "versions": {
+            **libraries,
+            "hdf5": layout.hdf5_description(),
+            "mpi": mpi_library(),
+            "fft": backend.fft_library,
+        },
         "backend": backend.name,
         "ranks": world.size,
         "split": resources.split,
@@ -132,4 +144,7 @@ def time_steps(world: Team, plan: Plan) -> float:
 
     engine.sampler.advance(0, 2)  # the first touch of memory is slow
     measure(1)
-    return seconds_each(lambda count: engine.sampler.advance(0, count)) + seconds_each(measure) / engine.schedule.every
+    return (
+        seconds_each(lambda count: engine.sampler.advance(0, count))
+        + seconds_each(measure) / engine.schedule.every
+    )

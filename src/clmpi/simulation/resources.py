@@ -12,7 +12,7 @@ from clmpi.backends.base import Backend
 from clmpi.backends.select import choose_backend
 from clmpi.backends.slab_field import storage_shape
 from clmpi.errors import InputError
-from clmpi.model.parameters import Parameters
+from clmpi.model.parameters import Compute, Parameters
 from clmpi.model.slab import Slab
 from clmpi.observables.measurement import MODE_ROWS
 from clmpi.parallel.costs import TYPICAL_CORE, TYPICAL_GPU, Machine, complex_bytes, step_cost
@@ -41,7 +41,7 @@ def allot(world: Team, parameters: Parameters) -> Resources:
     """Collective."""
     _candidates(parameters, world.size)  # refuses an impossible launch before anything is compiled
     place = find_placement(world)
-    backend, warnings = start_backend(world, parameters, place)
+    backend, warnings = start_backend(world, parameters.compute, parameters.gas.components, place)
     # Ranks on one node share its memory, and ranks on one GPU share that.
     device = f"{place.host}: {backend.device}"
     devices, free = zip(*world.all_gather((device, backend.available_bytes())), strict=True)
@@ -57,26 +57,35 @@ def allot(world: Team, parameters: Parameters) -> Resources:
     return Resources(backend, split, world.size // math.prod(split), needed, list(devices), warnings)
 
 
-def start_backend(world: Team, parameters: Parameters, place: Placement) -> tuple[Backend, list[str]]:
+def start_backend(
+    world: Team, compute: Compute, components: int, place: Placement
+) -> tuple[Backend, list[str]]:
     """Collective. The same kind of backend on every rank: the slowest that any has to fall back on."""
-    compute = parameters.compute.model_copy(update={"threads": parameters.compute.threads or place.cores})
-    components = parameters.gas.components
+    compute = compute.model_copy(update={"threads": compute.threads or place.cores})
     backend, own_warnings = world.everywhere(lambda: choose_backend(compute, components, place.node_rank))
     names, all_warnings = zip(*world.all_gather((backend.name, own_warnings)), strict=True)
     warnings = list(dict.fromkeys(itertools.chain(*all_warnings)))
     if len(set(names)) > 1:
         compute = compute.model_copy(update={"backend": "numpy" if "numpy" in names else "cpu"})
         backend, _ = world.everywhere(lambda: choose_backend(compute, components, place.node_rank))
-        warnings.append(f"NOT EVERY RANK CAN USE THE SAME BACKEND ({', '.join(sorted(set(names)))}): all use {backend.name}.")
+        warnings.append(
+            f"NOT EVERY RANK CAN USE THE SAME BACKEND ({', '.join(sorted(set(names)))}): all use {backend.name}."
+        )
     return backend, warnings
 
 
 def memory_needed(parameters: Parameters, split: Split, backend: str) -> float:
     """Bytes on the rank with the largest slab, with the temporaries of setting up."""
-    slab, components, size = Slab(parameters.lattice, split), parameters.gas.components, complex_bytes(parameters)
+    slab, components, size = (
+        Slab(parameters.lattice, split),
+        parameters.gas.components,
+        complex_bytes(parameters),
+    )
     field = size * max(size_of(stage.box(0)) for stage in stages(slab))
     total = 4 * components * field + 2 * field * (math.prod(split) > 1)
-    total += (8 * (MODE_ROWS + 4) * components + 80) * max(slab.columns, field // size // parameters.lattice.n_tau)
+    total += (8 * (MODE_ROWS + 4) * components + 80) * max(
+        slab.columns, field // size // parameters.lattice.n_tau
+    )
     if parameters.langevin.method == "local":
         total += size * math.prod(storage_shape(slab, components, 128 // size))
     else:
@@ -91,12 +100,16 @@ def splits(parameters: Parameters, ranks: int) -> Iterator[Split]:
             yield along_tau, ranks // along_tau
 
 
-def choose_split(parameters: Parameters, ranks: int, machine: Machine, available: float, backend: str) -> Split:
+def choose_split(
+    parameters: Parameters, ranks: int, machine: Machine, available: float, backend: str
+) -> Split:
     """Of the splits that fit in memory, the one that the cost model expects to finish all replicas first."""
     candidates = _candidates(parameters, ranks)
     fitting = [split for split in candidates if memory_needed(parameters, split, backend) <= available]
     if not fitting:
-        raise _too_large(parameters, min(memory_needed(parameters, s, backend) for s in candidates), available, backend)
+        raise _too_large(
+            parameters, min(memory_needed(parameters, s, backend) for s in candidates), available, backend
+        )
 
     def seconds(split: Split) -> float:
         rounds = math.ceil(parameters.langevin.replicas / (ranks // math.prod(split)))
@@ -119,7 +132,9 @@ def _candidates(parameters: Parameters, ranks: int) -> list[Split]:
         return found
     size = math.prod(asked)
     if asked[0] > lattice.n_tau or asked[1] > lattice.shape[0]:
-        raise InputError(f"compute.ranks = {list(asked)} asks for too many slabs. This lattice has at most {limits}.")
+        raise InputError(
+            f"compute.ranks = {list(asked)} asks for too many slabs. This lattice has at most {limits}."
+        )
     if ranks % size or ranks // size > replicas:
         raise InputError(
             f"compute.ranks = {list(asked)} takes {size} rank(s) for each of up to {replicas} replica(s) at a time, but "
@@ -136,9 +151,17 @@ def _automatic_candidates(parameters: Parameters, ranks: int) -> list[Split]:
 def _too_large(parameters: Parameters, needed: float, available: float, backend: str) -> InputError:
     most = parameters.lattice.n_tau * parameters.lattice.shape[0]
     counts = sorted({min(round(2 ** (power / 2)), most) for power in range(33)} - {0})
-    enough = (n for n in counts if any(memory_needed(parameters, s, backend) <= available for s in splits(parameters, n)))
+    enough = (
+        n
+        for n in counts
+        if any(memory_needed(parameters, s, backend) <= available for s in splits(parameters, n))
+    )
     count = next(enough, None)
-    cure = f"{count} ranks with as much memory each would hold it" if count else "No number of such ranks would hold it"
+    cure = (
+        f"{count} ranks with as much memory each would hold it"
+        if count
+        else "No number of such ranks would hold it"
+    )
     single = ' precision = "single" halves it.' * (parameters.compute.precision == "double")
     return InputError(
         f"This lattice needs {needed / 1e9:,.1f} GB on each rank, and {available / 1e9:,.1f} GB are at hand. {cure}.{single}"

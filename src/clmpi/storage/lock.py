@@ -81,14 +81,19 @@ class Lock:
         if all(owner.get(key) == self._owner[key] for key in ("host", "namespace")):
             try:
                 process = psutil.Process(owner["pid"])
-                return abs(process.create_time() - owner["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
+                return (
+                    abs(process.create_time() - owner["started"]) < 2
+                    and process.status() != psutil.STATUS_ZOMBIE
+                )
             except psutil.NoSuchProcess:
                 return False
         # Watching it change needs no agreement between the nodes' clocks. An empty lock is either
         # being created right now or was cut short.
         patience = SILENCE_SECONDS if owner else HEARTBEAT_SECONDS
         if owner:
-            self._notify(f"{self._output} is locked by {owner.get('host')}. Waiting up to {patience:.0f} s for a sign of life.")
+            self._notify(
+                f"{self._output} is locked by {owner.get('host')}. Waiting up to {patience:.0f} s for a sign of life."
+            )
         deadline = time.monotonic() + patience
         while time.monotonic() < deadline and self._path.exists():
             if (now := self._read()) != seen:

@@ -34,6 +34,7 @@ class Output:
         self._world, self._notify = world, notify
         self.path = Path(os.path.realpath(path.expanduser()))  # a rename would replace a link, not its target
         self.is_parallel = layout.is_parallel() and world.size > 1
+        self.writer = "collectively through MPI-IO" if self.is_parallel else "through one rank"
         self._lock: Lock | None = None
         self._draft = self.path  # named once the lock is held
         self._drafted: set[int] | None = None  # the replicas whose fields are in the draft, if there is one
@@ -79,7 +80,9 @@ class Output:
             yield
         except OSError as error:
             cure = "Create the folder" if isinstance(error, FileNotFoundError) else "Fix that"
-            raise InputError(f"Cannot write {self.path}: {error.strerror}. {cure}, or choose another with -o.") from None
+            raise InputError(
+                f"Cannot write {self.path}: {error.strerror}. {cure}, or choose another with -o."
+            ) from None
 
     def check_space(self, parameters: Parameters) -> None:
         """On the root alone. A checkpoint is written beside the last, so the file must fit twice."""

@@ -1,0 +1,147 @@
+"""The figures of a run. They use no pyplot, so they need no display and leave a notebook's state alone."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
+
+from clmpi.analysis.result import Result
+from clmpi.analysis.statistics import Curve
+from clmpi.analysis.text import describe_gas
+from clmpi.analysis.trust import force_survival
+
+MOST_REPLICAS_DRAWN = 8
+
+
+def save_figures(result: Result, path: Path) -> list[Path]:
+    """Two pages of a PDF; in any other format, the diagnostics go in a second file."""
+    figures = [spectrum_figure(result), diagnostics_figure(result)]
+    if path.suffix.lower() == ".pdf":
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        with PdfPages(path) as pages:
+            for figure in figures:
+                pages.savefig(figure)
+        return [path]
+    paths = [path, path.with_stem(f"{path.stem}-diagnostics")]
+    for figure, target in zip(figures, paths, strict=True):
+        figure.savefig(target, dpi=130)
+    return paths
+
+
+def spectrum_figure(result: Result) -> Figure:
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    occupations, frequencies = figure.subplots(1, 2)
+    gas = result.parameters.gas
+    styles = [("_direct", "direct estimator", "0.72"), ("", "best estimator", "C0")]
+    for suffix, label, colour in styles if gas.coupling else [("", "direct estimator", "C0")]:
+        draw_curve(occupations, result[f"spectrum{suffix}"], label, colour)
+        draw_curve(frequencies, result[f"dispersion{suffix}"], label, colour)
+    for component in range(min(gas.components, 8) if gas.components > 1 else 0):
+        draw_curve(
+            occupations, result[f"spectrum_{component}"], f"component {component}", f"C{component + 1}"
+        )
+    occupations.set(xlabel="$k$", ylabel="$f(k)$", title="Momentum spectrum")
+    frequencies.set(xlabel="$k$", ylabel=r"$\omega(k)$", title="Dispersion")
+    for axes in (occupations, frequencies):
+        _finish(axes, xscale="log", yscale="log")
+    figure.suptitle(_title(result))
+    return figure
+
+
+def draw_curve(axes: Axes, curve: Curve, label: str, colour: str) -> None:
+    """For logarithmic axes: without the zero mode, and without the bins that are lost in their errors."""
+    errors = np.nan_to_num(curve.error) if np.isnan(curve.error).all() else curve.error
+    shown = (curve.k > 0) & (curve.mean > errors)
+    if shown.any():
+        axes.errorbar(
+            *(part[shown] for part in curve),
+            fmt="o",
+            markersize=2.5,
+            linewidth=0.8,
+            color=colour,
+            label=label,
+        )
+
+
+def diagnostics_figure(result: Result) -> Figure:
+    figure = Figure(figsize=(12, 7), layout="constrained")
+    (density, zero_mode, imaginary), (distance, tail, pulls) = figure.subplots(2, 3)
+    for replica in range(min(result.parameters.langevin.replicas, MOST_REPLICAS_DRAWN)):
+        steps, values = result.series("density", replica)
+        style = {"linewidth": 0.6, "label": f"replica {replica}"}
+        density.plot(steps, values.real, **style)
+        imaginary.plot(steps, values.imag, **style)
+        zero_mode.plot(steps, result.series("zero_mode", replica)[1].real, **style)
+        static = [result.series(name, replica)[1].real for name in ("static_distance", "static_norm")]
+        distance.plot(steps, static[0] / static[1], **style)
+    titles = {
+        density: "Density",
+        zero_mode: "Zero mode $f(0)$",
+        imaginary: "Imaginary part of the density",
+        distance: r"Static modes: $|\bar\psi-\psi^*|^2\,/\,(|\psi|^2+|\bar\psi|^2)$",
+    }
+    for axes, title in titles.items():
+        axes.axvline(result._ensemble.cut, color="k", linestyle=":", label="cut")
+        axes.set(xlabel="step", title=title)
+    density.legend(fontsize="small")
+
+    edges, above = force_survival(result._ensemble)
+    shown = (above > 0) & (above < above[0])
+    if shown.any():
+        tail.plot(edges[shown], above[shown] / above[0], "o-", markersize=3, label="after thermalization")
+    tail.set(
+        xlabel=r"$u$ = largest $|a g n \psi|$ on the lattice", ylabel="$P(>u)$", title="Tail of the drift"
+    )
+    _finish(tail, xscale="log", yscale="log")
+
+    difference = result._ensemble.curve(
+        lambda correlators: np.subtract(*correlators[:, :, 0].sum(axis=0).real)
+    )
+    if (shown := difference.error > 0).any():
+        pulls.axhspan(-2, 2, color="0.9")
+        pulls.plot(
+            difference.k[shown],
+            difference.mean[shown] / difference.error[shown],
+            "o",
+            markersize=3,
+            label="bins",
+        )
+    pulls.set(xlabel="$k$", ylabel="in standard errors", title="Direct minus low-noise $f(k)$")
+    _finish(pulls)
+
+    failed = [check.name.replace("_", " ") for check in result._checks if check.verdict == "fail"]
+    figure.suptitle(
+        f"{_title(result)}\n{'Failed: ' + ', '.join(failed) if failed else 'No check has failed'}"
+    )
+    return figure
+
+
+def _finish(axes: Axes, **scales: str) -> None:
+    if axes.has_data():
+        axes.set(**scales)
+        axes.legend(fontsize="small")
+        if scales:
+            plain_ticks(axes)
+    else:
+        axes.text(
+            0.5, 0.5, "nothing to show", transform=axes.transAxes, horizontalalignment="center", color="0.5"
+        )
+
+
+def plain_ticks(axes: Axes) -> None:
+    """0.2, 0.5, 1, 2 on a logarithmic x axis of a few decades."""
+    low, high = axes.get_xlim()
+    if high < 1000 * low:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def _title(result: Result) -> str:
+    title = describe_gas(result.parameters).replace("N_τ", r"$N_\tau$")
+    return title + f" ({len(result.warnings)} warning(s): see clmpi summary)" * bool(result.warnings)

@@ -1,0 +1,60 @@
+"""clmpi doctor"""
+
+from __future__ import annotations
+
+import collections
+import platform
+import sys
+from argparse import Namespace
+
+from clmpi._version import __version__
+from clmpi.analysis.text import table
+from clmpi.backends import cache, compiler
+from clmpi.backends.select import gpu_report
+from clmpi.model.parameters import Compute
+from clmpi.parallel.failure import never_hanging
+from clmpi.parallel.launch import find_placement, join_world, mpi_report
+from clmpi.simulation.resources import start_backend
+from clmpi.simulation.selftest import self_test
+from clmpi.storage.layout import hdf5_description
+
+
+def main(arguments: Namespace) -> int:
+    world = join_world()
+    say = print if world.is_root else lambda *_: None
+    with never_hanging(world):
+        place = find_placement(world)
+        ranks = world.all_gather((world.rank, place.host, place.cores, gpu_report(place.node_rank)))
+        compilers = collections.Counter(world.all_gather(_compiler_report()))
+        facts = [
+            ("clmpi", f"{__version__}, Python {platform.python_version()}, {sys.executable}"),
+            ("MPI", f"{mpi_report()}, {world.size} rank(s)"),
+            ("HDF5", hdf5_description()),
+            *(
+                ("compiler", text + f" ({count} ranks)" * (len(compilers) > 1))
+                for text, count in compilers.items()
+            ),
+            ("cache", cache.directory()),
+        ]
+        say(f"{table(facts)}\n\n{table([('rank', 'host', 'cores', 'GPU'), *ranks])}\n")
+
+        compute = Compute(backend=arguments.backend, cuda_aware_mpi=arguments.cuda_aware_mpi)
+        backend, warnings = start_backend(world, compute, 1, place)
+        for warning in warnings:
+            say(f"WARNING: {warning}")
+        say(f"Testing the {backend.name} backend, with {backend.fft_library}, against the NumPy reference:")
+        failures = 0
+        for finding in self_test(world, backend, arguments.directory):
+            failures += not finding.passed
+            say(
+                f"  {'ok' if finding.passed else 'FAILED':<7}{finding.subject:<44} differs by {finding.deviation:.0e}"
+            )
+    say(f"{failures} test(s) FAILED. Do not use this installation." if failures else "All tests passed.")
+    return int(failures > 0)
+
+
+def _compiler_report() -> str:
+    try:
+        return compiler.toolchain().description
+    except compiler.Unavailable as reason:
+        return str(reason)

@@ -1,0 +1,114 @@
+"""Whole jobs on several ranks against the same job on one."""
+
+import json
+import os
+import signal
+from unittest import mock
+
+import h5py
+import numpy as np
+import pytest
+from support import assert_same_run, config
+
+import clmpi
+from clmpi import api
+from clmpi.cli.main import main
+from clmpi.parallel.team import Team
+from clmpi.simulation.engine import Engine
+from clmpi.simulation.job import Observer
+from clmpi.storage import fields
+
+pytestmark = pytest.mark.mpi(min_size=2)
+
+LENGTH = {"steps": 30, "thermalization_steps": 10, "measure_every": 5}
+
+
+def run(world, path, observables=None, **keys):
+    return api.execute(config(**LENGTH | keys), path, Observer(), observables=observables, world=world)
+
+
+def run_alone(world, path, **keys):
+    world.on_root(lambda: run(Team(), path, **keys) and None)
+
+
+@pytest.mark.parametrize("method", ["local", "fourier"])
+@pytest.mark.parametrize(("replicas", "ranks"), [(1, None), (2, None), (5, [1, 1]), (3, "along τ")])
+def test_replicas_in_groups_or_in_turn(world, folder, method, replicas, ranks, monkeypatch):
+    monkeypatch.setattr(fields, "PIECE_SITES", 25 if replicas == 3 else 2**20)
+    keys = {"method": method, "replicas": replicas, "components": 2}
+    outcome = run(world, folder / "many.h5", **keys, ranks=[world.size, 1] if ranks == "along τ" else ranks)
+    assert outcome.plan.engine.slab.sites < 480 or outcome.plan.resources.groups == world.size
+    run_alone(world, folder / "one.h5", **keys)
+    if world.is_root:
+        assert_same_run(folder / "many.h5", folder / "one.h5", exact=method == "local")
+
+
+def test_the_file_says_how_it_was_written_and_has_one_layout(world, folder):
+    run(world, folder / "many.h5")
+    run_alone(world, folder / "one.h5")
+    contents = []
+    for name in ("many.h5", "one.h5"):
+        with h5py.File(folder / name, locking=False) as file:
+            contents.append(found := {})
+            file.visititems(
+                lambda path, item, found=found: found.update(
+                    {path: (getattr(item, "shape", 0), sorted(item.attrs))}
+                )
+            )
+            found["written"] = json.loads(file["jobs"][()])[0]["written"]
+    parallel = os.environ.get("EXPECT_PARALLEL_HDF5") or h5py.get_config().mpi
+    assert contents[0].pop("written") == ("collectively through MPI-IO" if parallel else "through one rank")
+    assert contents[1].pop("written") == "through one rank"
+    assert contents[0] == contents[1]
+
+
+@pytest.mark.parametrize("method", ["local", "fourier"])
+def test_a_run_resumes_on_other_ranks_after_a_signal_to_one(world, folder, method):
+    keys, advance = {"method": method, "replicas": 3}, Engine.advance
+
+    def signalling(engine, count):
+        advance(engine, count)
+        if world.rank == world.size - 1 and engine.history.step >= 5:
+            os.kill(os.getpid(), signal.SIGTERM)
+
+    with mock.patch.object(Engine, "advance", signalling):
+        assert run(world, folder / "run.h5", **keys, ranks=[1, world.size]).stopped_by == "SIGTERM"
+    run_alone(world, folder / "run.h5", **keys, time_budget_minutes=1e-9)
+    assert run(world, folder / "run.h5", **keys | {"replicas": 4}).stopped_by is None
+    run_alone(world, folder / "calm.h5", **keys | {"replicas": 4})
+    if world.is_root:
+        assert_same_run(folder / "run.h5", folder / "calm.h5", exact=method == "local")
+
+
+def test_a_runaway_in_one_group_leaves_the_others_running(world, folder):
+    advance = Engine.advance
+
+    def kicked(engine, count):
+        if engine.replica == 1 and engine.team.rank == engine.team.size - 1:
+            engine.sampler._values()[...] = 50.0
+        advance(engine, count)
+
+    with mock.patch.object(Engine, "advance", kicked):
+        assert run(world, folder / "run.h5", replicas=2).runaways == 1
+    if world.is_root:
+        assert [replica["step"] for replica in clmpi.load(folder / "run.h5").summary()["replicas"]] == [40, 5]
+
+
+def test_a_users_observable_is_averaged_over_uneven_slabs(world, folder):
+    run(
+        world, folder / "run.h5", {"own": lambda psi, psi_bar_next: psi_bar_next * psi}, ranks=[world.size, 1]
+    )
+    result = clmpi.load(folder / "run.h5")
+    np.testing.assert_allclose(result.series("own")[1], result.series("density")[1])
+
+
+def test_errors_reach_every_rank(world, folder):
+    with pytest.raises(clmpi.InputError, match="Create the folder"):
+        run(world, folder / "missing" / "run.h5")
+    with pytest.raises(clmpi.InputError, match="multiple of 5"):
+        run(world, folder / "run.h5", ranks=[1, 5])
+
+
+def test_doctor(world, folder, standin):
+    assert main(["doctor", "--backend", "cuda", "--directory", str(folder)]) == 0
+    assert standin.cuda.node.current == world.rank

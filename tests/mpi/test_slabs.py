@@ -1,0 +1,75 @@
+"""Every split of the lattice against one rank that holds it all."""
+
+import numpy as np
+import pytest
+from support import engine
+
+from clmpi.parallel import team
+from clmpi.parallel.costs import step_cost
+from clmpi.simulation.resources import splits
+
+pytestmark = pytest.mark.mpi(min_size=2)
+
+SHAPES = [[2], [37], [5, 3], [4, 1, 2], [9, 4, 10]]
+
+
+def compare_all_splits(world, exact, **keys):
+    whole = engine(**keys | {"cuda_aware_mpi": False})
+    whole.advance(6)
+    expected, fields = whole.measure(), np.array(whole.slab_fields())
+    for split in splits(whole.parameters, world.size):
+        part = engine(world, split, **keys)
+        part.advance(6)
+        sample, (tau, x) = part.measure(), (part.slab.tau, part.slab.x)
+        own = fields[:, :, tau.start : tau.stop, x.start : x.stop]
+        np.testing.assert_allclose(part.slab_fields(), own, rtol=0, atol=0 if exact else 1e-12)
+        tolerance = 1e-5 if "precision" in keys else 1e-11
+        np.testing.assert_allclose(sample.correlators, expected.correlators, rtol=0, atol=tolerance)
+        assert sample.scalars == pytest.approx(expected.scalars, abs=tolerance)
+        assert sample.largest_force == pytest.approx(expected.largest_force)
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"], indirect=True)
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_the_local_field_is_bit_identical(world, backend, shape):
+    compare_all_splits(world, True, backend=backend, shape=shape, n_tau=7, components=2, start=0.3)
+
+
+def test_also_in_single_precision_and_with_slabs_one_slice_thick(world):
+    compare_all_splits(world, True, shape=[4, 3, 19], n_tau=4, temperature=2.5, precision="single")
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"], indirect=True)
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_the_fourier_method_agrees_to_rounding(world, backend, shape):
+    compare_all_splits(
+        world, False, backend=backend, shape=shape, n_tau=7, method="fourier", action="exponential"
+    )
+
+
+@pytest.mark.parametrize("backend", ["cuda"], indirect=True)
+@pytest.mark.parametrize("method", ["local", "fourier"])
+def test_cuda_aware_mpi(world, backend, method, standin):
+    """Always on the stand-in, whose device memory any MPI can read."""
+    compare_all_splits(
+        world, method == "local", backend=backend, shape=[9, 4, 10], method=method, cuda_aware_mpi=True
+    )
+
+
+@pytest.mark.parametrize("method", ["local", "fourier"])
+def test_messages_go_in_pieces(world, method, monkeypatch):
+    monkeypatch.setattr(team, "LARGEST_MESSAGE_BYTES", 400)
+    compare_all_splits(world, method == "local", method=method)
+
+
+@pytest.mark.parametrize("method", ["local", "fourier"])
+@pytest.mark.parametrize("shape", [[12, 6, 16], [24]], ids=str)
+def test_the_cost_model_counts_the_messages_and_bytes_that_are_sent(world, method, shape):
+    keys = {"shape": shape, "n_tau": 12, "method": method, "components": 2}
+    for split in splits(engine(**keys).parameters, world.size):
+        part = engine(world, split, **keys)
+        part.sampler.advance(0, 1)
+        world.messages_sent = world.bytes_sent = 0
+        part.sampler.advance(1, 1)
+        cost = step_cost(part.parameters, split)
+        assert (world.messages_sent, world.bytes_sent) == (cost.messages, cost.message_bytes)

@@ -1,0 +1,24 @@
+import types
+
+from .. import stream
+
+cufft = types.SimpleNamespace(CUFFT_FORWARD=-1, CUFFT_INVERSE=1)
+node = types.SimpleNamespace(visible=8, current=None)
+runtime = types.SimpleNamespace(
+    getDeviceCount=lambda: node.visible,
+    getDeviceProperties=lambda device: {"name": b"Stand-in GPU"},
+    memGetInfo=lambda: (16 * 2**30, 16 * 2**30),
+)
+
+
+class Device:
+    def __init__(self, device):
+        assert 0 <= device < node.visible
+        self.id, self.pci_bus_id = device, f"0000:{device:02x}:00.0"
+
+    def use(self):
+        node.current = self.id
+
+
+def get_current_stream():
+    return stream

@@ -1,0 +1,155 @@
+"""Short ways to say what the tests run."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import clmpi
+from clmpi.backends.select import choose_backend
+from clmpi.model.history import History
+from clmpi.model.validation import HOMES, validate
+from clmpi.parallel.team import Team
+from clmpi.simulation.defaults import resolve
+from clmpi.simulation.engine import Engine
+from clmpi.storage.layout import read_record
+
+ROOT = Path(__file__).parents[1]
+CLMPI = [sys.executable, "-m", "clmpi"]
+SMALL_GAS = {
+    "shape": [5, 4, 3],
+    "n_tau": 8,
+    "temperature": 1.25,
+    "chemical_potential": -0.3,
+    "coupling": 0.2,
+    "steps": 200,
+    "backend": "cpu",
+    "threads": 1,
+}
+PAPER_CASES = {
+    "ideal": {"n_tau": 16, "chemical_potential": -0.1, "coupling": 0.0},
+    "thermal": {"n_tau": 16, "chemical_potential": -0.1, "coupling": 1.0},
+    "critical": {"n_tau": 16, "chemical_potential": 0.07875, "coupling": 0.5},
+    "condensate": {"n_tau": 32, "temperature": 0.625, "chemical_potential": 0.5, "coupling": 0.1},
+}
+# More ranks than cores, and root in a container.
+MPI_ENVIRONMENT = {
+    "MPIR_CVAR_POLLS_BEFORE_YIELD": "1",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+}
+
+
+def config(**keys):
+    """The tables of a small gas, with any keys replaced."""
+    tables = {}
+    for key, value in (SMALL_GAS | keys).items():
+        if value is not None:
+            tables.setdefault(HOMES[key], {})[key] = value
+    return tables
+
+
+def run(path, **keys):
+    return clmpi.run(config(**keys), path)
+
+
+def run_file(folder, **keys):
+    lines = []
+    for name, table in config(**keys).items():
+        lines += [f"[{name}]", *(f"{key} = {json.dumps(value)}" for key, value in table.items())]
+    (folder / "run.toml").write_text("\n".join(lines) + "\n")
+    return folder / "run.toml"
+
+
+def engine(team=None, split=(1, 1), replica=0, **keys):
+    parameters, chosen = resolve(validate(config(**keys)))
+    backend = choose_backend(parameters.compute, parameters.gas.components).backend
+    started = Engine(team or Team(), backend, parameters, split, chosen)
+    started.begin(replica, History())
+    return started
+
+
+def fields_after(steps, **keys):
+    stepped = engine(**keys)
+    stepped.advance(steps)
+    return np.array(stepped.slab_fields())
+
+
+def assert_agrees(estimate, exact, precision):
+    """Within four errors, and with an error below `precision`, so that a real fault could not hide in it."""
+    assert estimate.error < precision * abs(exact)
+    assert abs(estimate.mean - exact) < 4 * estimate.error
+
+
+def assert_pulls_are_normal(pulls):
+    """For values that are roughly independent, with errors from a few dozen blocks."""
+    assert abs(pulls).max() < 5
+    assert abs(pulls.mean()) < 4.5 / np.sqrt(pulls.size)
+    assert abs(np.sqrt((pulls**2).mean()) - 1) < 0.05 + 4 / np.sqrt(2 * pulls.size)
+
+
+def assert_same_run(first, second, exact=True):
+    """The same fields and the same statistics. Sums over ranks, and FFTs, differ by rounding."""
+    records = read_record(first), read_record(second)
+    assert len(records[0].histories) == len(records[1].histories)
+    for replica, (one, other) in enumerate(zip(*(record.histories for record in records), strict=True)):
+        assert one.step == other.step
+        np.testing.assert_equal((one.step_size, one.gap), (other.step_size, other.gap))
+        fields = [clmpi.load(path).field(replica) for path in (first, second)]
+        np.testing.assert_allclose(*fields, rtol=0, atol=0 if exact else 1e-9)
+        for phase in ("thermalization", "production"):
+            for kind in ("scalars", "squares", "correlators"):
+                blocks = [getattr(getattr(history, phase), kind) for history in (one, other)]
+                assert blocks[0].count == blocks[1].count
+                np.testing.assert_allclose(blocks[0].sums, blocks[1].sums, rtol=1e-8, atol=1e-8)
+
+
+def mpiexec(ranks):
+    beside_python = shutil.which("mpiexec", path=Path(sys.executable).parent)
+    return [beside_python or "mpiexec", "-n", str(ranks)]
+
+
+def start(command, **environment):
+    return subprocess.Popen(
+        list(map(str, command)),
+        env=os.environ | MPI_ENVIRONMENT | environment,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def finish(process, timeout=200):
+    """The exit status and all output."""
+    try:
+        output = process.communicate(timeout=timeout)[0]
+    except BaseException:
+        process.terminate()
+        time.sleep(2)
+        process.kill()
+        raise
+    return process.returncode, output
+
+
+def call(command, **environment):
+    return finish(start(command, **environment))
+
+
+def wait_until(condition, timeout=90):
+    deadline = time.monotonic() + timeout
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.01)
+
+
+def steps_saved(path):
+    return sum(history.step for history in read_record(path).histories) if path.exists() else -1

@@ -1,0 +1,194 @@
+import ast
+import contextlib
+import json
+import os
+import pty
+import re
+import shlex
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from support import CLMPI, ROOT, call, finish, run_file, start
+
+from clmpi.backends import compiler, cpu, host
+from clmpi.cli import progress
+from clmpi.cli.main import main
+
+
+def test_from_init_to_figures_with_spaces_and_accents_in_the_path(tmp_path, monkeypatch, capsys):
+    folder = tmp_path / "mes données [1] $x"
+    folder.mkdir()
+    monkeypatch.chdir(folder)
+    monkeypatch.setattr(progress, "FIRST_LINE_SECONDS", 0)
+    assert main(["init", "-o", "gaz é.toml"]) == 0
+    assert main(["init", "-o", "gaz é.toml"]) == main(["init", "nonsense"]) == 2
+    small = ["--set", "lattice.shape=[6,6,6]", "--set", "langevin.steps=300", "--set", "compute.backend=cpu"]
+    assert main(["run", "gaz é.toml", *small, "--dry-run"]) == 0
+    assert re.search(r"split .*memory .*file .*time +about", capsys.readouterr().out, flags=re.S)
+    assert os.listdir() == ["gaz é.toml"]
+
+    assert main(["run", "gaz é.toml", *small]) == 0
+    log = capsys.readouterr().out
+    assert (
+        re.search(r"% +[\d,]+ steps, .* steps/s .* left, n = ", log) and "\x1b" not in log and "\r" not in log
+    )
+    assert main(shlex.split(log.split("See: clmpi ")[1])) == 0
+    assert re.search(r"density ⟨n⟩ +0\.0\d+\(\d+\)", capsys.readouterr().out)
+    main(["summary", "gaz é.h5", "--json"])
+    summary = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    for name in ("density", "density_jacobian", "zero_mode", "condensate_density"):
+        assert set(summary[name]) == {"mean", "error", "tau"}
+    for name in ("spectrum", "spectrum_direct", "dispersion"):
+        assert set(summary[name]) == {"k", "mean", "error"}
+    assert summary["steps_done"] == 300 and isinstance(summary["warnings"], list)
+
+    assert main(["plot", "gaz é.h5", "-o", "gaz.pdf"]) == 0
+    assert b"/Count 2" in (folder / "gaz.pdf").read_bytes()
+    assert main(["plot", "gaz é.h5", "-o", "gaz é.h5"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["-o", "missing/run.h5"], "Create the folder"),
+        (["-o", "."], "Is a directory"),
+        (["-o", "/proc/run.h5"], "Cannot write"),
+        (["-o", "run.toml", "--force"], "the run file itself"),
+        (["--set", "lattice.shape=[4096,4096,512]"], "ranks with as much memory each would hold it"),
+        (["--set", "compute.backend=cuda"], '"cuda" cannot run here'),
+    ],
+)
+def test_refusals_come_before_any_work(tmp_path, monkeypatch, capsys, arguments, words):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert main(["run", str(run_file(tmp_path)), *arguments]) == 2
+    assert words in capsys.readouterr().err
+    assert os.listdir() == ["run.toml"]
+
+
+def test_auto_says_when_it_wastes_a_gpu_or_has_no_compiler(tmp_path, out, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setenv("SLURM_JOB_GPUS", "0,1")
+    monkeypatch.setenv("CXX", str(tmp_path / "no compiler"))
+    assert main(["run", str(run_file(tmp_path, backend="auto", steps=10)), "-o", str(out)]) == 0
+    printed = capsys.readouterr()
+    assert "HAS A GPU (SLURM_JOB_GPUS=0,1) BUT IS NOT USING IT. CuPy cannot be imported" in printed.err
+    assert "Falling back on the NumPy backend" in printed.err and "backend  numpy" in printed.out
+
+
+def test_a_terminal_gets_a_bar_and_a_budget_exits_75(tmp_path, out):
+    terminal, device = pty.openpty()
+    command = [*CLMPI, "run", run_file(tmp_path, steps=10**9, time_budget_minutes=0.05), "-o", out]
+    process = subprocess.Popen(command, stdout=device, env=os.environ | {"TERM": "xterm", "COLUMNS": "120"})
+    os.close(device)
+    shown = b""
+    with open(terminal, "rb", buffering=0) as screen, contextlib.suppress(OSError):  # Linux's end of input
+        while more := screen.read(4096):
+            shown += more
+    assert process.wait() == 75
+    assert re.search(r"━.*steps/s.*left, n = .*The same command resumes", shown.decode(), flags=re.S)
+
+
+def test_a_wheel_runs_with_no_mpi_library_and_a_read_only_home(tmp_path):
+    hatchling = pytest.importorskip("hatchling.builders.wheel")
+    (wheel,) = hatchling.WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    zipfile.ZipFile(wheel).extractall(tmp_path / "site")
+    script = f"""
+import os, sys
+os.chdir({str(tmp_path)!r})
+sys.modules["mpi4py"] = sys.modules["cupy"] = None
+import clmpi.cli.main as cli
+assert cli.__file__.startswith(os.getcwd())
+sys.exit(cli.main(["init", "ideal"]) or cli.main(["run", "ideal.toml", "--set", "langevin.steps=3"]))
+"""
+    unwritable = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "CLMPI_CACHE"), "/proc/nowhere")
+    status, output = call([sys.executable, "-c", script], PYTHONPATH=str(tmp_path / "site"), **unwritable)
+    assert status == 0 and "backend  cpu" in output, output
+
+
+def test_many_processes_compile_into_one_cache_at_once(tmp_path):
+    script = "from clmpi.backends.compiler import *; assert load_library('extern \"C\" int f() { return 7; }').f() == 7"
+    processes = [start([sys.executable, "-c", script], CLMPI_CACHE=str(tmp_path)) for _ in range(6)]
+    assert [finish(process) for process in processes] == [(0, "")] * 6
+    (library,) = tmp_path.iterdir()
+    library.write_text("damaged")
+    assert call([sys.executable, "-c", script], CLMPI_CACHE=str(tmp_path)) == (0, "")
+
+
+def test_nodes_with_different_processors_keep_apart_in_the_cache(tmp_path, monkeypatch):
+    """The same command, which -march=native expands differently."""
+    monkeypatch.setenv("CLMPI_CACHE", str(tmp_path))
+    tools = compiler.toolchain()
+    for macros in (tools.macros, tools.macros + "\n#define __AVX10__ 1"):
+        monkeypatch.setattr(compiler, "toolchain", lambda macros=macros: tools._replace(macros=macros))
+        compiler.load_library("int f() { return 0; }")
+    assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_a_jobs_memory_limit_is_found(tmp_path):
+    (tmp_path / "job/step").mkdir(parents=True)
+    (tmp_path / "job/memory.max").write_text("4000\n")
+    (tmp_path / "job/step/memory.max").write_text("max\n")
+    (tmp_path / "cgroup").write_text("3:cpu:/other\n0::/job/step\n")
+    assert host._cgroup_limits(tmp_path / "cgroup", tmp_path) == [4000]
+
+
+def test_doctor_passes_and_can_fail(tmp_path, monkeypatch, capsys):
+    command = ["doctor", "--backend", "cpu", "--directory", str(tmp_path)]
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    assert main(command) == 0
+    assert re.search(r"MPI .*HDF5 .*compiler .*GPU.*All tests passed", capsys.readouterr().out, flags=re.S)
+    assert not list(tmp_path.iterdir())
+    bind = cpu.CpuBackend.bind
+    monkeypatch.setattr(
+        cpu.CpuBackend,
+        "bind",
+        lambda self, name, grid, *rest: bind(self, name, (0,) if name == "interact" else grid, *rest),
+    )
+    assert main(command) == 1
+    assert "FAILED fourier steps" in capsys.readouterr().out
+
+
+def test_bench_reports_every_section(capsys):
+    assert main(["bench", "all", "--quick", "--json", "--backend", "cpu"]) == 0
+    report = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+    assert set(report["sections"]) == {"steps", "scaling", "sizes", "footprint", "accuracy", "projection"}
+    assert all(row["value"] > 0 for rows in report["sections"].values() for row in rows)
+    assert main(["bench", "nonsense"]) == 2
+
+
+LAYERS = [
+    {"__main__", "cli"},
+    {"__init__", "bench"},
+    {"api"},
+    {"simulation", "analysis"},
+    {"samplers", "observables", "storage", "theory"},
+    {"backends", "parallel"},
+    {"model"},
+    {"errors", "_version"},
+]
+OWNERS = {
+    "mpi4py": "parallel",
+    "cupy": "backends",
+    "cupyx": "backends",
+    "h5py": "storage",
+    "ctypes": "backends",
+}
+
+
+def test_imports_point_down_the_layers():
+    depth = {name: number for number, layer in enumerate(LAYERS) for name in layer}
+    for path in (ROOT / "src/clmpi").rglob("*.py"):
+        own = path.relative_to(ROOT / "src/clmpi").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            modules = (
+                [alias.name for alias in node.names]
+                if isinstance(node, ast.Import)
+                else [getattr(node, "module", "")]
+            )
+            for package, _, rest in (module.partition(".") for module in modules if module):
+                assert OWNERS.get(package, own) == own, (path, package)
+                if package == "clmpi" and (other := rest.split(".")[0]) != own and own != "__main__":
+                    assert depth[other] > depth[own], (path, other)

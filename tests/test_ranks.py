@@ -1,0 +1,89 @@
+"""Jobs under mpiexec: the suite in tests/mpi, and what needs whole processes."""
+
+import signal
+import sys
+
+import psutil
+import pytest
+from support import (
+    CLMPI,
+    ROOT,
+    assert_same_run,
+    call,
+    finish,
+    mpiexec,
+    run,
+    run_file,
+    start,
+    steps_saved,
+    wait_until,
+)
+
+
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_the_mpi_suite(ranks):
+    pytest_command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "--with-mpi",
+        "-xq",
+        "-p",
+        "no:cacheprovider",
+        "-p",
+        "no:hypothesispytest",
+    ]
+    status, output = call(
+        [*mpiexec(ranks), *pytest_command, "--timeout=120", "--timeout-method=thread", ROOT / "tests/mpi"]
+    )
+    assert status == 0 and output.count(" passed") == ranks, output
+
+
+def ranks_of(launcher):
+    return [
+        child for child in psutil.Process(launcher.pid).children(recursive=True) if "python" in child.name()
+    ]
+
+
+def test_a_signal_to_one_rank_stops_all_and_a_killed_rank_loses_nothing(tmp_path, out):
+    keys = {"steps": 10**7, "thermalization_steps": 0, "measure_every": 100, "checkpoint_minutes": 1e-3}
+    command = [*mpiexec(2), *CLMPI, "run", run_file(tmp_path, **keys), "-o", out]
+    for number, status in ((signal.SIGUSR1, {75}), (signal.SIGKILL, {9, 137, 15})):
+        launcher, before = start(command), max(0, steps_saved(out))
+        wait_until(lambda before=before: steps_saved(out) > before)
+        ranks_of(launcher)[-1].send_signal(number)
+        result, output = finish(launcher)
+        assert result in status, output
+        assert output.count("Stopped by SIGUSR1") == (number == signal.SIGUSR1)
+    run(out, **keys, time_budget_minutes=1e-9)
+    run(tmp_path / "calm.h5", **keys | {"steps": steps_saved(out)})
+    assert_same_run(out, tmp_path / "calm.h5")
+
+
+def test_an_exception_on_some_ranks_ends_the_job_with_one_message(tmp_path, out):
+    script = f"""
+import sys
+from clmpi.cli.main import main
+from clmpi.samplers.local import LocalSampler
+advance = LocalSampler.advance
+def failing(sampler, step, count):
+    if sampler.workspace.team.rank > 0 and step > 20:
+        raise MemoryError("out of " + "luck")
+    advance(sampler, step, count)
+LocalSampler.advance = failing
+sys.exit(main(["run", {str(run_file(tmp_path))!r}, "-o", {str(out)!r}]))
+"""
+    status, output = call([*mpiexec(3), sys.executable, "-c", script])
+    assert status != 0 and output.count("out of luck") == 1 and "error on rank 1" in output, output
+
+
+def test_bad_input_under_mpi_is_reported_once(tmp_path, out):
+    status, output = call([*mpiexec(2), *CLMPI, "run", run_file(tmp_path, coupling=-1), "-o", out])
+    assert status == 2 and output.count("collapses") == 1 and "Traceback" not in output, output
+
+
+def test_a_launcher_that_does_not_match_is_detected(tmp_path, out):
+    status, output = call(
+        [*CLMPI, "run", run_file(tmp_path), "-o", out], SLURM_STEP_NUM_TASKS="4", SLURM_PROCID="0"
+    )
+    assert status == 2 and "each is rank 0 of 1" in output and not out.exists(), output

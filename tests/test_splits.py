@@ -1,0 +1,93 @@
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support import config
+
+from clmpi.errors import InputError
+from clmpi.model.parameters import Lattice
+from clmpi.model.slab import Slab
+from clmpi.model.validation import validate
+from clmpi.parallel.costs import TYPICAL_GPU
+from clmpi.parallel.fft import size_of, stages
+from clmpi.parallel.halos import interior_and_boundary
+from clmpi.simulation.resources import choose_split, memory_needed, splits
+
+
+@st.composite
+def slabs(draw):
+    lattice = Lattice(
+        shape=draw(st.lists(st.integers(1, 9), min_size=1, max_size=3)), n_tau=draw(st.integers(2, 9))
+    )
+    split = draw(st.integers(1, lattice.n_tau)), draw(st.integers(1, lattice.shape[0]))
+    return [Slab(lattice, split, rank) for rank in range(math.prod(split))]
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(slabs())
+def test_slabs_regions_and_fft_stages_each_cover_the_lattice_once(slabs):
+    lattice = slabs[0].lattice
+    covered = np.zeros((lattice.n_tau, lattice.shape[0]), int)
+    for slab in slabs:
+        assert 0 < slab.sites <= slabs[0].sites
+        assert slabs[slab.neighbour(1, 1)].tau.start == slab.tau.stop % lattice.n_tau
+        assert slabs[slab.neighbour(-1, -1)].x.stop % lattice.shape[0] == slab.x.start
+        for blocks in interior_and_boundary(slab):
+            for tau, x in blocks:
+                covered[np.ix_(np.array(slab.tau)[tau], np.array(slab.x)[x])] += 1
+    assert (covered == 1).all()
+
+    layouts = stages(slabs[0])
+    assert sorted(axis for stage in layouts for axis in stage.axes) == list(range(len(lattice.shape) + 1))
+    for stage in layouts:
+        covered = np.zeros((lattice.n_tau, lattice.shape[0], math.prod(lattice.shape[1:])), int)
+        for rank in range(len(slabs)):
+            covered[np.ix_(*stage.box(rank))] += 1
+            assert size_of(stage.box(rank)) < lattice.sites or len(slabs) == 1 or lattice.shape[0] == 1
+        assert (covered == 1).all()
+
+
+def split_of(ranks_started, memory=1e12, **keys):
+    return choose_split(
+        validate(config(**{"shape": [64] * 3, "n_tau": 16} | keys)),
+        ranks_started,
+        TYPICAL_GPU,
+        memory,
+        "cuda",
+    )
+
+
+def test_the_split_follows_the_costs():
+    assert split_of(4, replicas=4) == (1, 1)
+    assert split_of(4, replicas=2) == (1, 2)  # 8% of the slab in halos, against 12% along τ
+    assert split_of(2, n_tau=128) == (2, 1)
+    assert min(split_of(256, shape=[512] * 3, n_tau=64)) > 1
+    assert math.prod(split_of(4, replicas=4, memory=6e8)) > 1  # one replica no longer fits on a rank
+
+
+@pytest.mark.parametrize(
+    ("ranks_started", "keys", "words"),
+    [
+        (67, {}, "Start 66 ranks"),
+        (4, {"ranks": [1, 3]}, "multiple of 3"),
+        (4, {"ranks": [1, 2]}, "at most 2"),
+        (32, {"ranks": [32, 1]}, "at most 16 along τ"),
+    ],
+)
+def test_impossible_splits(ranks_started, keys, words):
+    with pytest.raises(InputError, match=words):
+        split_of(ranks_started, **keys)
+
+
+def test_a_lattice_past_the_memory_is_told_how_many_ranks_hold_it():
+    with pytest.raises(InputError, match=r"16.0 GB are at hand. \d+ ranks") as refusal:
+        split_of(1, memory=16e9, shape=[256] * 3, n_tau=32)
+    count = int(str(refusal.value).split("hand. ")[1].split()[0])
+    parameters = validate(config(shape=[256] * 3, n_tau=32))
+    needs = [
+        min(memory_needed(parameters, split, "cuda") for split in splits(parameters, n))
+        for n in (count, count // 2)
+    ]
+    assert needs[0] <= 16e9 < needs[1]
