@@ -33,11 +33,7 @@ def standin(monkeypatch):
     """Puts the stand-in in CuPy's place."""
 
     def forget():
-        return {
-            name: sys.modules.pop(name)
-            for name in list(sys.modules)
-            if name.split(".")[0] in ("cupy", "cupyx")
-        }
+        return {name: sys.modules.pop(name) for name in list(sys.modules) if name.split(".")[0] in ("cupy", "cupyx")}
 
     real = forget()
     monkeypatch.syspath_prepend(STANDIN)

@@ -32,9 +32,7 @@ def test_fields_and_measurements_match_the_reference(backend, method, case):
         stepped = engine(backend=name, **CASES[case], **METHODS[method])
         stepped.advance(7)
         sample = stepped.measure()
-        results.append(
-            (stepped.slab_fields(), list(sample.scalars.values()), sample.correlators, sample.largest_force)
-        )
+        results.append((stepped.slab_fields(), list(sample.scalars.values()), sample.correlators, sample.largest_force))
     for values, expected in zip(*results, strict=True):
         np.testing.assert_allclose(values, expected, rtol=0, atol=2e-5 if case == "odd" else 1e-12)
 
@@ -50,9 +48,7 @@ def test_the_field_is_bit_identical_for_any_threads_and_tiles(shape, monkeypatch
 
 def test_threads_do_not_change_the_fourier_method():
     keys = {"shape": [24, 20, 20], "method": "fourier", "measure_every": 1}
-    np.testing.assert_allclose(
-        fields_after(3, threads=3, **keys), fields_after(3, **keys), rtol=0, atol=1e-12
-    )
+    np.testing.assert_allclose(fields_after(3, threads=3, **keys), fields_after(3, **keys), rtol=0, atol=1e-12)
 
 
 @pytest.mark.parametrize("method", ["local", "fourier"])

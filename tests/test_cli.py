@@ -31,9 +31,7 @@ def test_from_init_to_figures_with_spaces_and_accents_in_the_path(tmp_path, monk
 
     assert main(["run", "gaz é.toml", *small]) == 0
     log = capsys.readouterr().out
-    assert (
-        re.search(r"% +[\d,]+ steps, .* steps/s .* left, n = ", log) and "\x1b" not in log and "\r" not in log
-    )
+    assert re.search(r"% +[\d,]+ steps, .* steps/s .* left, n = ", log) and "\x1b" not in log and "\r" not in log
     assert main(shlex.split(log.split("See: clmpi ")[1])) == 0
     assert re.search(r"density ⟨n⟩ +0\.0\d+\(\d+\)", capsys.readouterr().out)
     main(["summary", "gaz é.h5", "--json"])
@@ -184,9 +182,7 @@ def test_imports_point_down_the_layers():
         own = path.relative_to(ROOT / "src/clmpi").parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text())):
             modules = (
-                [alias.name for alias in node.names]
-                if isinstance(node, ast.Import)
-                else [getattr(node, "module", "")]
+                [alias.name for alias in node.names] if isinstance(node, ast.Import) else [getattr(node, "module", "")]
             )
             for package, _, rest in (module.partition(".") for module in modules if module):
                 assert OWNERS.get(package, own) == own, (path, package)

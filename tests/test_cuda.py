@@ -28,18 +28,14 @@ def test_the_kernels_compile_without_spills_and_allow_half_occupancy(architectur
     assert "warning #" not in log
     for name, (stack, spills, registers) in usage.items():
         assert (stack, spills) == (0, 0), name
-        assert registers <= 64 or name not in STEP_KERNELS, (
-            name
-        )  # 65,536 registers for 1,024 of 2,048 threads
+        assert registers <= 64 or name not in STEP_KERNELS, name  # 65,536 registers for 1,024 of 2,048 threads
 
 
 def test_real_cupy_has_what_the_backend_calls():
     cupy = pytest.importorskip("cupy")
     cupyx = pytest.importorskip("cupyx.scipy.fft") and pytest.importorskip("cupyx")
     assert all(map(callable, (cupyx.scipy.fft.get_fft_plan, cupyx.empty_pinned, cupy.RawModule.get_function)))
-    assert all(
-        hasattr(cupy.cuda.runtime, name) for name in ("getDeviceCount", "getDeviceProperties", "memGetInfo")
-    )
+    assert all(hasattr(cupy.cuda.runtime, name) for name in ("getDeviceCount", "getDeviceProperties", "memGetInfo"))
     assert all(hasattr(cupy.cuda.Device, name) for name in ("use", "id", "pci_bus_id"))
     assert hasattr(cupy.cuda.MemoryPool, "free_all_blocks")
 

@@ -23,11 +23,7 @@ def action(phi, chi):
     def pair(p, c):
         return later(phi) * p + later(chi) * c + 1j * later(phi) * c - 1j * later(chi) * p
 
-    berry = (
-        (phi - earlier(phi)) * phi
-        + (chi - earlier(chi)) * chi
-        + 1j * (earlier(phi) * chi - phi * earlier(chi))
-    )
+    berry = (phi - earlier(phi)) * phi + (chi - earlier(chi)) * chi + 1j * (earlier(phi) * chi - phi * earlier(chi))
     quadratic = berry - a * pair(laplacian(phi), laplacian(chi)) - a * MU * pair(phi, chi)
     return quadratic.sum() + a * G / 2 * (pair(phi, chi).sum(axis=0) ** 2).sum()
 
@@ -56,9 +52,7 @@ def test_the_drift_is_the_gradient_of_the_action(backend, shape, components):
     def step_from(phi, chi):
         for field, values in enumerate((phi + 1j * chi, np.conj(phi - 1j * chi))):
             for component in range(components):
-                stepped.backend.write(
-                    stepped.sampler.workspace.work.real_space[field, component], values[component]
-                )
+                stepped.backend.write(stepped.sampler.workspace.work.real_space[field, component], values[component])
         stepped.sampler.import_fields()
         stepped.sampler.advance(0, 1)
         psi, psi_bar = stepped.slab_fields()

@@ -73,9 +73,7 @@ def test_sigkill_at_many_moments_loses_no_checkpoint(tmp_path, out, launch):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["calm.h5", "run.h5"]
 
 
-def test_a_live_job_can_be_read_but_not_joined_and_a_truncated_checkpoint_is_survived(
-    tmp_path, out, launch, capsys
-):
+def test_a_live_job_can_be_read_but_not_joined_and_a_truncated_checkpoint_is_survived(tmp_path, out, launch, capsys):
     process = launch(out, BUSY | {"steps": 10**6, "thermalization_steps": 300, "measure_every": 50})
     wait_until(lambda: steps_saved(out) > 600)
     with pytest.raises(clmpi.InputError, match=f"Another job is writing.*process {process.pid}"):
@@ -111,9 +109,7 @@ def test_a_quota_keeps_the_last_checkpoint(tmp_path, out, launch):
 def small_disk(tmp_path):
     disk = tmp_path / "disk"
     disk.mkdir()
-    if subprocess.run(
-        ["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", disk], capture_output=True
-    ).returncode:
+    if subprocess.run(["mount", "-t", "tmpfs", "-o", "size=4m", "tmpfs", disk], capture_output=True).returncode:
         pytest.skip("mounting a small disk needs root")
     yield disk
     subprocess.run(["umount", "--lazy", disk], check=True)
@@ -175,9 +171,7 @@ def test_a_lock_from_another_node_counts_while_it_changes(out, monkeypatch, aliv
     rival.release()
 
 
-def test_a_runaway_stops_its_replica_only_and_is_neither_averaged_nor_hidden(
-    tmp_path, out, monkeypatch, capsys
-):
+def test_a_runaway_stops_its_replica_only_and_is_neither_averaged_nor_hidden(tmp_path, out, monkeypatch, capsys):
     advance = Engine.advance
 
     def kicked(engine, count):
@@ -198,9 +192,7 @@ def test_a_runaway_stops_its_replica_only_and_is_neither_averaged_nor_hidden(
     replicas = result.summary()["replicas"]
     assert [replica["ran_away"] for replica in replicas] == [False, True, False]
     assert 200 < replicas[1]["step"] <= 310 and replicas[1]["density"]["mean"] < 1
-    assert result.density.mean == pytest.approx(
-        (replicas[0]["density"]["mean"] + replicas[2]["density"]["mean"]) / 2
-    )
+    assert result.density.mean == pytest.approx((replicas[0]["density"]["mean"] + replicas[2]["density"]["mean"]) / 2)
     assert "Replica 1 ran away" in result.warnings[0] and "smaller langevin.step" in result.warnings[0]
     assert main(command) == 3
     with pytest.raises(clmpi.InputError, match="ran away"):
@@ -213,9 +205,7 @@ def test_a_runaway_stops_its_replica_only_and_is_neither_averaged_nor_hidden(
     ids=["cpu", "numpy", "between measurements", "fourier"],
 )
 def test_a_real_runaway(tmp_path, out, capsys, keys):
-    path = run_file(
-        tmp_path, **{"shape": [4], "coupling": 10.0, "steps": 10**7, "thermalization_steps": 0} | keys
-    )
+    path = run_file(tmp_path, **{"shape": [4], "coupling": 10.0, "steps": 10**7, "thermalization_steps": 0} | keys)
     assert main(["run", str(path), "-o", str(out)]) == 3
     assert steps_saved(out) < 10**4
     assert main(["plot", str(out)]) == main(["summary", str(out)]) == 0

@@ -39,9 +39,7 @@ def test_the_series_follow_box_muller_to_single_precision_even_at_the_extremes()
 def test_moments_and_tails():
     eta = np.concatenate([draw(noise_of(1, 0), step, 0, SITES) for step in range(4)])
     x = np.sqrt(2) * eta.view(np.float32).astype(float)
-    for power, (moment, variance) in enumerate(
-        [(0, 1), (1, 2), (0, 15), (3, 96), (0, 945), (15, 10170)], start=1
-    ):
+    for power, (moment, variance) in enumerate([(0, 1), (1, 2), (0, 15), (3, 96), (0, 945), (15, 10170)], start=1):
         assert abs(np.mean(x**power) - moment) < 4 * np.sqrt(variance / x.size)
     for threshold in (1, 2, 3, 4, 4.5):
         expected = 2 * stats.norm.sf(threshold) * x.size

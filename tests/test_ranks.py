@@ -40,9 +40,7 @@ def test_the_mpi_suite(ranks):
 
 
 def ranks_of(launcher):
-    return [
-        child for child in psutil.Process(launcher.pid).children(recursive=True) if "python" in child.name()
-    ]
+    return [child for child in psutil.Process(launcher.pid).children(recursive=True) if "python" in child.name()]
 
 
 def test_a_signal_to_one_rank_stops_all_and_a_killed_rank_loses_nothing(tmp_path, out):
@@ -83,7 +81,5 @@ def test_bad_input_under_mpi_is_reported_once(tmp_path, out):
 
 
 def test_a_launcher_that_does_not_match_is_detected(tmp_path, out):
-    status, output = call(
-        [*CLMPI, "run", run_file(tmp_path), "-o", out], SLURM_STEP_NUM_TASKS="4", SLURM_PROCID="0"
-    )
+    status, output = call([*CLMPI, "run", run_file(tmp_path), "-o", out], SLURM_STEP_NUM_TASKS="4", SLURM_PROCID="0")
     assert status == 2 and "each is rank 0 of 1" in output and not out.exists(), output

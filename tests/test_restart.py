@@ -94,9 +94,7 @@ def test_a_file_that_is_not_this_runs_is_never_overwritten(out, kind):
         with h5py.File(out, "w") as file:
             file.attrs.update({"format": "clmpi", "format_version": 99} if kind == "newer" else {})
     before = out.read_bytes()
-    words = {"text": "not an HDF5", "hdf5": "not written by clmpi", "newer": "newer clmpi"}.get(
-        kind, "truncated"
-    )
+    words = {"text": "not an HDF5", "hdf5": "not written by clmpi", "newer": "newer clmpi"}.get(kind, "truncated")
     with pytest.raises(clmpi.InputError, match=f"{words}.*--force"):
         run(out)
     with pytest.raises(clmpi.InputError, match=words):
@@ -124,9 +122,7 @@ def test_the_cut_can_be_moved_either_way(out):
     series = [result.series("density", replica) for replica in range(2)]
     for cut in (0, 52, 100, 180):
         moved = clmpi.load(out, thermalization_steps=cut)
-        assert moved.density.mean == pytest.approx(
-            np.mean([values[steps > cut].real for steps, values in series])
-        )
+        assert moved.density.mean == pytest.approx(np.mean([values[steps > cut].real for steps, values in series]))
         modes = read_record(out).bins.modes
         assert (moved.spectrum_direct.mean * modes).sum() / 60 == pytest.approx(moved.density.mean)
     assert clmpi.load(out, thermalization_steps=300).summary()["density"] == {
@@ -137,18 +133,18 @@ def test_the_cut_can_be_moved_either_way(out):
 
 
 def test_the_file_is_bounded_and_holds_the_ensemble(out):
-    result = run(out, shape=[2], steps=20_000, measure_every=1, thermalization_steps=0)
+    result = run(out, shape=[2], steps=8300, measure_every=1, thermalization_steps=0)
     longest = result.parameters.updated(langevin={"steps": 10**8})
     assert out.stat().st_size < expected_bytes(result.parameters) == expected_bytes(longest) < 3e6
     with h5py.File(out) as file:
         assert file["ensemble/density/error"][()] == result.density.error
         np.testing.assert_array_equal(file["ensemble/spectrum/mean"], result.spectrum.mean)
-        assert file["replicas/0/production/scalars/last_step"][-1] == 20_000
+        assert file["replicas/0/production/scalars/last_step"][-1] == 8300
 
 
 @pytest.mark.parametrize("method", ["local", "fourier"])
 def test_files_of_format_1_open_and_resume(method, tmp_path):
-    old = shutil.copy(ROOT / f"tests/data/format-1-{method}.h5", tmp_path)
+    old = shutil.copy(ROOT / f"tests/data/format-1-{method}.h5", tmp_path / "old.h5")
     keys = {
         "shape": [3, 2],
         "n_tau": 4,

@@ -33,10 +33,7 @@ def read(tmp_path, data, *overrides):
 @pytest.mark.parametrize(
     "data",
     [
-        *(
-            TEXT.encode(name)
-            for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp437")
-        ),
+        *(TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp437")),
         codecs.BOM_UTF16_BE + TEXT.encode("utf-16-be"),
         TEXT.replace("\n", "\r\n"),
         TEXT.replace("\n", "\r"),
@@ -149,10 +146,7 @@ def test_what_cannot_work_is_refused(keys, words):
 def test_the_n_tau_that_is_offered_works_and_the_exponential_action_needs_none():
     assert resolve(validate(config(shape=[8, 8, 8], n_tau=5)))[0].langevin.step == 0.05
     assert (
-        resolve(validate(config(shape=[8, 8, 8], n_tau=2, method="fourier", action="exponential")))[
-            0
-        ].langevin.gap
-        > 0
+        resolve(validate(config(shape=[8, 8, 8], n_tau=2, method="fourier", action="exponential")))[0].langevin.gap > 0
     )
 
 

@@ -18,9 +18,7 @@ from clmpi.simulation.resources import choose_split, memory_needed, splits
 
 @st.composite
 def slabs(draw):
-    lattice = Lattice(
-        shape=draw(st.lists(st.integers(1, 9), min_size=1, max_size=3)), n_tau=draw(st.integers(2, 9))
-    )
+    lattice = Lattice(shape=draw(st.lists(st.integers(1, 9), min_size=1, max_size=3)), n_tau=draw(st.integers(2, 9)))
     split = draw(st.integers(1, lattice.n_tau)), draw(st.integers(1, lattice.shape[0]))
     return [Slab(lattice, split, rank) for rank in range(math.prod(split))]
 
@@ -87,7 +85,6 @@ def test_a_lattice_past_the_memory_is_told_how_many_ranks_hold_it():
     count = int(str(refusal.value).split("hand. ")[1].split()[0])
     parameters = validate(config(shape=[256] * 3, n_tau=32))
     needs = [
-        min(memory_needed(parameters, split, "cuda") for split in splits(parameters, n))
-        for n in (count, count // 2)
+        min(memory_needed(parameters, split, "cuda") for split in splits(parameters, n)) for n in (count, count // 2)
     ]
     assert needs[0] <= 16e9 < needs[1]

@@ -35,9 +35,7 @@ def ensemble_of(density, zero_mode=None, length=1):
 
 def assert_coverage(pulls):
     for sigmas, claimed in ((1, 0.6827), (2, 0.9545)):
-        assert abs(np.mean(abs(pulls) < sigmas) - claimed) < 3.5 * np.sqrt(
-            claimed * (1 - claimed) / pulls.size
-        )
+        assert abs(np.mean(abs(pulls) < sigmas) - claimed) < 3.5 * np.sqrt(claimed * (1 - claimed) / pulls.size)
 
 
 @pytest.mark.parametrize(("replicas", "length"), [(1, 1), (8, 1), (2, 32)])
@@ -97,9 +95,7 @@ def test_blocks_stay_bounded_and_lose_nothing():
         blocks.add(np.array([value]))
         assert len(blocks.sums) <= 8
     assert (blocks.length, blocks.counts.sum()) == (128, 1001)
-    np.testing.assert_array_equal(
-        np.ravel(blocks.sums), np.add.reduceat(np.arange(1001), np.arange(0, 1001, 128))
-    )
+    np.testing.assert_array_equal(np.ravel(blocks.sums), np.add.reduceat(np.arange(1001), np.arange(0, 1001, 128)))
 
 
 def test_sound_runs_are_rarely_warned_of():

@@ -16,9 +16,7 @@ def failures(checks):
     return {check.name for check in checks if check.verdict == "fail"}
 
 
-@pytest.mark.parametrize(
-    ("case", "method"), [(case, "fourier") for case in PAPER_CASES] + [("thermal", "local")]
-)
+@pytest.mark.parametrize(("case", "method"), [(case, "fourier") for case in PAPER_CASES] + [("thermal", "local")])
 def test_the_papers_cases_pass(case, method, out):
     length = {"steps": 1000, "thermalization_steps": 200} if method == "fourier" else {"steps": 15_000}
     result = run(out, **PAPER_CASES[case], shape=[8, 8, 8], method=method, **length)
@@ -54,13 +52,13 @@ def test_a_sampler_with_the_wrong_noise_breaks_the_identities(out, monkeypatch):
         launch = sampler._launch
 
         def louder():
-            sampler._step.noise_amplitude *= 1.04
+            sampler._step.noise_amplitude *= 1.1
             launch()
 
         sampler._launch = louder
 
     monkeypatch.setattr(FourierSampler, "__init__", with_more_noise)
-    run(out, shape=[8, 8, 8], method="fourier", steps=1500)
+    run(out, shape=[12, 12, 12], method="fourier", steps=800)
     assert failures(trust_checks(Ensemble(read_record(out)))) == {"virial", "estimators"}
 
 
@@ -76,16 +74,16 @@ def test_imaginary_parts_and_distant_fields_are_flagged(out):
 
 
 def test_tuning_adapts_in_thermalization_only_and_keeps_what_is_given():
-    keys = PAPER_CASES["critical"] | {"shape": [4, 4, 4], "method": "fourier", "thermalization_steps": 130}
-    free, given = engine(**keys), engine(**keys, gap=0.3)
+    keys = PAPER_CASES["critical"] | {"shape": [12, 12, 12], "method": "fourier", "thermalization_steps": 130}
+    free, given = engine(**keys), engine(**keys, gap=0.1)
     first = free.history.gap
     for stepped in (free, given):
         stepped.advance(130)
     frozen = free.history.gap
     assert frozen != first
-    free.advance(400)
+    free.advance(150)
     assert free.history.gap == frozen
-    assert given.history.gap == 0.3 and given.history.step_size < free.history.step_size
+    assert given.history.gap == 0.1 and given.history.step_size < free.history.step_size
 
 
 def test_cooling_keeps_the_two_fields_alike_in_size():

@@ -85,9 +85,7 @@ def execute(
             outcome = Outcome(plan, seconds_per_step=time_steps(world, plan))
         else:
             had_work = bool(plan.unfinished)
-            stopped_by = (
-                Job(world, plan, output, observer, _ensemble, started).run(signals) if had_work else None
-            )
+            stopped_by = Job(world, plan, output, observer, _ensemble, started).run(signals) if had_work else None
             runaways = world.broadcast(sum(history.ran_away for history in plan.record.histories))
             outcome = Outcome(plan, stopped_by, runaways, had_work)
         plan.engine.team.free()

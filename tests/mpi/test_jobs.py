@@ -34,7 +34,7 @@ def run_alone(world, path, **keys):
 @pytest.mark.parametrize("method", ["local", "fourier"])
 @pytest.mark.parametrize(("replicas", "ranks"), [(1, None), (2, None), (5, [1, 1]), (3, "along τ")])
 def test_replicas_in_groups_or_in_turn(world, folder, method, replicas, ranks, monkeypatch):
-    monkeypatch.setattr(fields, "PIECE_SITES", 25 if replicas == 3 else 2**20)
+    monkeypatch.setattr(fields, "PIECE_SITES", 100 if replicas == 3 else 2**20)
     keys = {"method": method, "replicas": replicas, "components": 2}
     outcome = run(world, folder / "many.h5", **keys, ranks=[world.size, 1] if ranks == "along τ" else ranks)
     assert outcome.plan.engine.slab.sites < 480 or outcome.plan.resources.groups == world.size
@@ -51,9 +51,7 @@ def test_the_file_says_how_it_was_written_and_has_one_layout(world, folder):
         with h5py.File(folder / name, locking=False) as file:
             contents.append(found := {})
             file.visititems(
-                lambda path, item, found=found: found.update(
-                    {path: (getattr(item, "shape", 0), sorted(item.attrs))}
-                )
+                lambda path, item, found=found: found.update({path: (getattr(item, "shape", 0), sorted(item.attrs))})
             )
             found["written"] = json.loads(file["jobs"][()])[0]["written"]
     parallel = os.environ.get("EXPECT_PARALLEL_HDF5") or h5py.get_config().mpi
@@ -95,9 +93,7 @@ def test_a_runaway_in_one_group_leaves_the_others_running(world, folder):
 
 
 def test_a_users_observable_is_averaged_over_uneven_slabs(world, folder):
-    run(
-        world, folder / "run.h5", {"own": lambda psi, psi_bar_next: psi_bar_next * psi}, ranks=[world.size, 1]
-    )
+    run(world, folder / "run.h5", {"own": lambda psi, psi_bar_next: psi_bar_next * psi}, ranks=[world.size, 1])
     result = clmpi.load(folder / "run.h5")
     np.testing.assert_allclose(result.series("own")[1], result.series("density")[1])
 

@@ -42,18 +42,14 @@ def test_also_in_single_precision_and_with_slabs_one_slice_thick(world):
 @pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"], indirect=True)
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_the_fourier_method_agrees_to_rounding(world, backend, shape):
-    compare_all_splits(
-        world, False, backend=backend, shape=shape, n_tau=7, method="fourier", action="exponential"
-    )
+    compare_all_splits(world, False, backend=backend, shape=shape, n_tau=7, method="fourier", action="exponential")
 
 
 @pytest.mark.parametrize("backend", ["cuda"], indirect=True)
 @pytest.mark.parametrize("method", ["local", "fourier"])
 def test_cuda_aware_mpi(world, backend, method, standin):
     """Always on the stand-in, whose device memory any MPI can read."""
-    compare_all_splits(
-        world, method == "local", backend=backend, shape=[9, 4, 10], method=method, cuda_aware_mpi=True
-    )
+    compare_all_splits(world, method == "local", backend=backend, shape=[9, 4, 10], method=method, cuda_aware_mpi=True)
 
 
 @pytest.mark.parametrize("method", ["local", "fourier"])

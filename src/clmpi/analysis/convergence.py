@@ -22,7 +22,8 @@ def runaway_message(record: Record, replica: int, history: History) -> str:
         advice += f", a larger langevin.gap than {history.gap:g}"
     return (
         f"Replica {replica} ran away between steps {history.runaway_after} and {history.step}, counted from the start "
-        f"of thermalization. It is left out of all averages; what it measured before is kept. Try {advice}, or a larger "
+        "of thermalization. It is left out of all averages; what it measured before is kept. "
+        f"Try {advice}, or a larger "
         f"lattice.n_tau: a·g is {parameters.a * parameters.gas.coupling:.2g}, and runaways are common from 0.1 on."
     )
 
@@ -31,13 +32,9 @@ def convergence_warnings(ensemble: Ensemble) -> list[str]:
     record, end = ensemble.record, ensemble.schedule.end
     warnings = [runaway_message(record, *entry) for entry in enumerate(record.histories) if entry[1].ran_away]
     if warnings and ensemble.replicas:
-        warnings.append(
-            "The replicas that did not run away are a biased sample. Do not rely on their averages."
-        )
+        warnings.append("The replicas that did not run away are a biased sample. Do not rely on their averages.")
     if unfinished := sum(history.step < end and not history.ran_away for history in record.histories):
-        warnings.append(
-            f"The run is unfinished: {unfinished} of {len(record.histories)} replica(s) have steps to go."
-        )
+        warnings.append(f"The run is unfinished: {unfinished} of {len(record.histories)} replica(s) have steps to go.")
     if not ensemble.replicas:
         return [*warnings, "There are no measurements to average after the thermalization cut."]
     if math.isnan(ensemble.scalar("density").error):
@@ -51,8 +48,10 @@ def _too_short(ensemble: Ensemble) -> list[str]:
     if steps >= NEEDED_TAUS * tau:
         return []
     return [
-        f"The run is too short for its errors to be reliable: {LABELS[name]} has τ_int of at least {tau:.3g} steps, and "
-        f"{steps} were measured in all. Raise langevin.steps until that is {NEEDED_TAUS} τ_int; the same command extends the run."
+        "The run is too short for its errors to be reliable: "
+        f"{LABELS[name]} has τ_int of at least {tau:.3g} steps, and "
+        f"{steps} were measured in all. Raise langevin.steps until that is {NEEDED_TAUS} τ_int; "
+        "the same command extends the run."
     ]
 
 
@@ -70,7 +69,8 @@ def _drifting(ensemble: Ensemble) -> list[str]:
             if abs(difference := mean_of(early) - mean_of(late)) > SIGNIFICANT * error > 0:
                 return [
                     f"The run is still drifting: {LABELS[name]} starts {abs(difference) / error:.0f} standard errors "
-                    f"{'above' if difference > 0 else 'below'} its later mean. Move the cut with --thermalization-steps, "
+                    f"{'above' if difference > 0 else 'below'} its later mean. "
+                    "Move the cut with --thermalization-steps, "
                     "or extend the run."
                 ]
     return []

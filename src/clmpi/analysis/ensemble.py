@@ -36,8 +36,7 @@ class Ensemble:
             replicas = [number for number, history in enumerate(record.histories) if not history.ran_away]
         self.replicas = [number for number in replicas if self._stretches(number, "scalars")]
         self._chains = {
-            kind: [self._stretches(replica, kind) for replica in self.replicas]
-            for kind in ("scalars", "squares")
+            kind: [self._stretches(replica, kind) for replica in self.replicas] for kind in ("scalars", "squares")
         }
         self._chains["correlators"] = [c for r in self.replicas if (c := self._stretches(r, "correlators"))]
         self.samples = count_of(self._chains["scalars"])
@@ -69,9 +68,7 @@ class Ensemble:
 
     def _tau(self, name: str, error: float) -> float:
         """In samples. By its definition from the error, so that it holds for blocks longer than itself."""
-        variance = (
-            mean_of(self.series("squares", **{name: 1})) - mean_of(self.series("scalars", **{name: 1})) ** 2
-        )
+        variance = mean_of(self.series("squares", **{name: 1})) - mean_of(self.series("scalars", **{name: 1})) ** 2
         return self.samples * error**2 / (2 * variance) if variance > 0 else math.nan
 
     @functools.cached_property

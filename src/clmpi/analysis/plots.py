@@ -42,9 +42,7 @@ def spectrum_figure(result: Result) -> Figure:
         draw_curve(occupations, result[f"spectrum{suffix}"], label, colour)
         draw_curve(frequencies, result[f"dispersion{suffix}"], label, colour)
     for component in range(min(gas.components, 8) if gas.components > 1 else 0):
-        draw_curve(
-            occupations, result[f"spectrum_{component}"], f"component {component}", f"C{component + 1}"
-        )
+        draw_curve(occupations, result[f"spectrum_{component}"], f"component {component}", f"C{component + 1}")
     occupations.set(xlabel="$k$", ylabel="$f(k)$", title="Momentum spectrum")
     frequencies.set(xlabel="$k$", ylabel=r"$\omega(k)$", title="Dispersion")
     for axes in (occupations, frequencies):
@@ -58,8 +56,11 @@ def draw_curve(axes: Axes, curve: Curve, label: str, colour: str) -> None:
     errors = np.nan_to_num(curve.error) if np.isnan(curve.error).all() else curve.error
     shown = (curve.k > 0) & (curve.mean > errors)
     if shown.any():
+        k, mean, error = (part[shown] for part in curve)
         axes.errorbar(
-            *(part[shown] for part in curve),
+            k,
+            mean,
+            error,
             fmt="o",
             markersize=2.5,
             linewidth=0.8,
@@ -94,14 +95,10 @@ def diagnostics_figure(result: Result) -> Figure:
     shown = (above > 0) & (above < above[0])
     if shown.any():
         tail.plot(edges[shown], above[shown] / above[0], "o-", markersize=3, label="after thermalization")
-    tail.set(
-        xlabel=r"$u$ = largest $|a g n \psi|$ on the lattice", ylabel="$P(>u)$", title="Tail of the drift"
-    )
+    tail.set(xlabel=r"$u$ = largest $|a g n \psi|$ on the lattice", ylabel="$P(>u)$", title="Tail of the drift")
     _finish(tail, xscale="log", yscale="log")
 
-    difference = result._ensemble.curve(
-        lambda correlators: np.subtract(*correlators[:, :, 0].sum(axis=0).real)
-    )
+    difference = result._ensemble.curve(lambda correlators: np.subtract(*correlators[:, :, 0].sum(axis=0).real))
     if (shown := difference.error > 0).any():
         pulls.axhspan(-2, 2, color="0.9")
         pulls.plot(
@@ -115,9 +112,7 @@ def diagnostics_figure(result: Result) -> Figure:
     _finish(pulls)
 
     failed = [check.name.replace("_", " ") for check in result._checks if check.verdict == "fail"]
-    figure.suptitle(
-        f"{_title(result)}\n{'Failed: ' + ', '.join(failed) if failed else 'No check has failed'}"
-    )
+    figure.suptitle(f"{_title(result)}\n{'Failed: ' + ', '.join(failed) if failed else 'No check has failed'}")
     return figure
 
 
@@ -128,9 +123,7 @@ def _finish(axes: Axes, **scales: str) -> None:
         if scales:
             plain_ticks(axes)
     else:
-        axes.text(
-            0.5, 0.5, "nothing to show", transform=axes.transAxes, horizontalalignment="center", color="0.5"
-        )
+        axes.text(0.5, 0.5, "nothing to show", transform=axes.transAxes, horizontalalignment="center", color="0.5")
 
 
 def plain_ticks(axes: Axes) -> None:

@@ -102,9 +102,7 @@ class Result:
 
     @functools.cached_property
     def warnings(self) -> list[str]:
-        doubts = [
-            f"Do not trust this run. {check.finding}" for check in self._checks if check.verdict == "fail"
-        ]
+        doubts = [f"Do not trust this run. {check.finding}" for check in self._checks if check.verdict == "fail"]
         return convergence_warnings(self._ensemble) + doubts
 
     def field(self, replica: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -120,9 +118,7 @@ class Result:
         history, schedule = self._record.histories[self._checked(replica)], self._ensemble.schedule
         column, steps, values = self._record.scalar_names.index(name), [], []
         for production, blocks in enumerate((history.thermalization.scalars, history.production.scalars)):
-            steps.append(
-                schedule.first_measurement(bool(production)) + schedule.every * (np.cumsum(blocks.counts) - 1)
-            )
+            steps.append(schedule.first_measurement(bool(production)) + schedule.every * (np.cumsum(blocks.counts) - 1))
             values.append(np.array([block[column] for block in blocks.sums], complex) / blocks.counts)
         return np.concatenate(steps), np.concatenate(values)
 
@@ -161,9 +157,7 @@ class Result:
         }
 
     def __repr__(self) -> str:
-        return (
-            f"<clmpi result {self.path.name}: {self.parameters.lattice.label}, {self.steps_done} steps done>"
-        )
+        return f"<clmpi result {self.path.name}: {self.parameters.lattice.label}, {self.steps_done} steps done>"
 
 
 def _plain(value: Any) -> Any:

@@ -40,9 +40,7 @@ def count_of(chains: Sequence[Chain]) -> int:
 
 def mean_of(chains: Sequence[Chain]) -> float:
     count = count_of(chains)
-    return (
-        float(sum(stretch.sums.sum() for chain in chains for stretch in chain) / count) if count else math.nan
-    )
+    return float(sum(stretch.sums.sum() for chain in chains for stretch in chain) / count) if count else math.nan
 
 
 def block_means(chain: Chain, length: int) -> np.ndarray:

@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from clmpi.model.parameters import Parameters
 from clmpi.model.history import scalar_names
+from clmpi.model.parameters import Parameters
 
 ROWS = {
     "density": "density ⟨n⟩",
@@ -33,8 +33,7 @@ def with_error(mean: float | None, error: float | None) -> str:
 def table(rows: Sequence[Sequence[object]]) -> str:
     widths = [max(len(str(row[column])) for row in rows) for column in range(len(rows[0]))]
     return "\n".join(
-        "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip()
-        for row in rows
+        "  ".join(str(cell).ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip() for row in rows
     )
 
 
@@ -62,7 +61,8 @@ def summary_text(summary: dict[str, Any]) -> str:
     )
     lines = [
         describe_gas(parameters),
-        f"{langevin.method} method{tuning}; {len(replicas)} replica(s), {summary['steps_done']:,} of {langevin.steps:,} "
+        f"{langevin.method} method{tuning}; {len(replicas)} replica(s), "
+        f"{summary['steps_done']:,} of {langevin.steps:,} "
         f"steps done; averaged from step {summary['thermalization_cut']:,} on",
         f"{job['backend']} backend, {parameters.compute.precision} precision, {job['ranks']} rank(s), "
         f"{sum(job['seconds'] for job in summary['jobs']):,.0f} s in {len(summary['jobs'])} job(s)",
@@ -83,9 +83,7 @@ def summary_text(summary: dict[str, Any]) -> str:
         lines += ["", table([("replica", "density", ""), *rows])]
     if summary["trust"]:
         lines += ["", "Can the run be trusted?"]
-        lines += [
-            _wrapped(f"  {check['verdict']:<9}", check["finding"]) for check in summary["trust"].values()
-        ]
+        lines += [_wrapped(f"  {check['verdict']:<9}", check["finding"]) for check in summary["trust"].values()]
     if summary["warnings"]:
         lines += ["", *(_wrapped("Warning: ", warning) for warning in summary["warnings"])]
     return "\n".join(lines)
@@ -113,9 +111,7 @@ def _spectrum_rows(summary: dict[str, Any], count: int = 7) -> list[tuple[str, .
     k = summary["spectrum"]["k"]
     bins = sorted({min(len(k) - 1, round(len(k) ** (i / count))) for i in range(count)})
     curves = [summary[name] for name in ("spectrum", "spectrum_direct", "dispersion")]
-    return [
-        (f"{k[i]:.4f}", *(with_error(curve["mean"][i], curve["error"][i]) for curve in curves)) for i in bins
-    ]
+    return [(f"{k[i]:.4f}", *(with_error(curve["mean"][i], curve["error"][i]) for curve in curves)) for i in bins]
 
 
 def _wrapped(prefix: str, text: str) -> str:

@@ -74,31 +74,23 @@ def _identity(name: str, subject: str, value: float, error: float, cure: str) ->
     figure = f"{value:+.2%} ± {error:.2%}" if error > 1e-4 else f"{value:+.4%} ± {error:.4%}"
     if abs(value) > max(SIGNIFICANT * error, TOLERATED):
         return Check(name, "fail", f"{subject} by {figure}. {cure}", value, error)
-    remark = (
-        "within the error" if abs(value) <= SIGNIFICANT * error else "a small effect, as the finite step has"
-    )
+    remark = "within the error" if abs(value) <= SIGNIFICANT * error else "a small effect, as the finite step has"
     return Check(name, "pass", f"{subject} by {figure}: {remark}.", value, error)
 
 
 def _estimators(ensemble: Ensemble) -> Check:
     if not ensemble.record.bins.low_noise_modes.any():
-        return Check(
-            "estimators", "unknown", "No mode of this lattice has a low-noise estimator to compare with."
-        )
+        return Check("estimators", "unknown", "No mode of this lattice has a low-noise estimator to compare with.")
     density = abs(ensemble.scalar("density").mean)
     value, error = ensemble.combination(density=1 / density, density_low_noise=-1 / density)
     subject = "The direct density differs from the low-noise one"
-    return _identity(
-        "estimators", subject, value, error, "Halve langevin.step; if that does not help, raise n_tau."
-    )
+    return _identity("estimators", subject, value, error, "Halve langevin.step; if that does not help, raise n_tau.")
 
 
 def _virial(ensemble: Ensemble) -> Check:
     mean, error, _ = ensemble.scalar("virial")
     subject = "The Schwinger-Dyson identity ⟨ψ̄ ∂S/∂ψ̄⟩ = 1 is off"
-    return _identity(
-        "virial", subject, mean - 1, error, "Thermalize for longer, halve langevin.step, or raise n_tau."
-    )
+    return _identity("virial", subject, mean - 1, error, "Thermalize for longer, halve langevin.step, or raise n_tau.")
 
 
 def _imaginary_parts(ensemble: Ensemble) -> Check:
@@ -114,7 +106,9 @@ def _distance(ensemble: Ensemble) -> Check:
     value, error = ensemble.combination(static_distance=1 / norm)
     figure = f"|ψ̄ − ψ*|² is {value:.2g} of |ψ|² + |ψ̄|² in the static modes"
     if value > LARGEST_DISTANCE:
-        finding = f"The fields have moved far into the complex plane: {figure}. Raise lattice.n_tau, or lower the coupling."
+        finding = (
+            f"The fields have moved far into the complex plane: {figure}. Raise lattice.n_tau, or lower the coupling."
+        )
         return Check("distance", "fail", finding, value, error)
     return Check("distance", "pass", f"The fields stay near the real manifold: {figure}.", value, error)
 

@@ -54,9 +54,7 @@ def _probe(compiler: tuple[str, ...], user_flags: tuple[str, ...]) -> Toolchain:
         if result.returncode == 0:
             command += () if "__clang__" in result.stdout else GCC_FLAGS
             return Toolchain(command, "\n".join(sorted(result.stdout.splitlines())))
-    raise Unavailable(
-        f"{compiler[0]} does not work as a C++17 compiler: {result.stderr.strip()[:300]} {CURE}"
-    )
+    raise Unavailable(f"{compiler[0]} does not work as a C++17 compiler: {result.stderr.strip()[:300]} {CURE}")
 
 
 def _run(command: list[str], source: str) -> subprocess.CompletedProcess[str]:
@@ -85,9 +83,7 @@ def load_library(source: str) -> ctypes.CDLL:
     try:
         return _load(tools, source, cache.private_directory() / name)
     except OSError as error:
-        raise Unavailable(
-            f"Cannot load the kernels: {error}. Point CLMPI_CACHE at a writable folder."
-        ) from None
+        raise Unavailable(f"Cannot load the kernels: {error}. Point CLMPI_CACHE at a writable folder.") from None
 
 
 def _load(tools: Toolchain, source: str, path: Path) -> ctypes.CDLL:
@@ -98,9 +94,7 @@ def _load(tools: Toolchain, source: str, path: Path) -> ctypes.CDLL:
                 if result.returncode == 0:
                     break
             else:
-                raise Unavailable(
-                    f"{tools.command[0]} cannot compile the kernels:\n{result.stderr[:1500]}\n{CURE}"
-                )
+                raise Unavailable(f"{tools.command[0]} cannot compile the kernels:\n{result.stderr[:1500]}\n{CURE}")
             with draft.open("rb") as file:
                 os.fsync(file.fileno())
     return ctypes.CDLL(str(path))

@@ -28,9 +28,7 @@ class CpuBackend(HostBackend):
             return lambda: None
         # Both kinds of pointer keep their object alive.
         pointers = [
-            argument.ctypes.data_as(ctypes.c_void_p)
-            if isinstance(argument, np.ndarray)
-            else ctypes.byref(argument)
+            argument.ctypes.data_as(ctypes.c_void_p) if isinstance(argument, np.ndarray) else ctypes.byref(argument)
             for argument in arguments
         ]
         return functools.partial(getattr(self._library, kernel), *pointers, self.threads)

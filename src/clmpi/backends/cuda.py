@@ -29,9 +29,7 @@ class CudaBackend(Backend):
     cache_bytes = 2**21  # a third of a V100's L2, which also takes the writes
     row_bytes = 32  # a memory sector
 
-    def __init__(
-        self, precision: str, components: int, node_rank: int = 0, cuda_aware_mpi: bool = False
-    ) -> None:
+    def __init__(self, precision: str, components: int, node_rank: int = 0, cuda_aware_mpi: bool = False) -> None:
         super().__init__(precision, components)
         self.mpi_reads_arrays = cuda_aware_mpi
         self._cupy = cupy = _import_cupy()
@@ -44,9 +42,7 @@ class CudaBackend(Backend):
         except Exception as error:
             raise Unavailable(f"CuPy finds no GPU ({error}). Ask for one; in Apptainer, add --nv.") from None
         try:
-            self._module = cupy.RawModule(
-                code=kernel_source("cuda.cu", precision, components), options=OPTIONS
-            )
+            self._module = cupy.RawModule(code=kernel_source("cuda.cu", precision, components), options=OPTIONS)
             self._module.get_function("local_step")  # compiles
         except Exception as error:
             raise Unavailable(
@@ -129,7 +125,5 @@ def _import_cupy() -> ModuleType:
         import cupy
     except ImportError as error:
         reason = str(error).strip().splitlines()[0] if error.name == "cupy" else str(error).strip()
-        raise Unavailable(
-            f"CuPy cannot be imported ({reason}). Install clmpi's extra cuda12 or cuda13."
-        ) from None
+        raise Unavailable(f"CuPy cannot be imported ({reason}). Install clmpi's extra cuda12 or cuda13.") from None
     return cupy

@@ -52,9 +52,7 @@ def processor_name() -> str:
     return next(names, platform.machine())
 
 
-def _cgroup_limits(
-    membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")
-) -> list[int]:
+def _cgroup_limits(membership: Path = Path("/proc/self/cgroup"), root: Path = Path("/sys/fs/cgroup")) -> list[int]:
     """The memory limits that Slurm or a container has set on this process and its parents."""
     limits = []
     for line in membership.read_text().splitlines() if membership.exists() else []:

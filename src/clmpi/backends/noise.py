@@ -23,7 +23,7 @@ def noise_of(seed: int, replica: int) -> Any:
 
 def philox(counter: Sequence[Any], key: tuple[int, int]) -> list[np.ndarray]:
     """Philox4x32-10. The four words are arrays of 32-bit values, held as uint64."""
-    word = [np.asarray(value, np.uint64) for value in np.broadcast_arrays(*counter)]
+    word: list[np.ndarray] = [np.asarray(value, np.uint64) for value in np.broadcast_arrays(*counter)]
     key_0, key_1 = key
     for _ in range(10):
         first, second = word[0] * 0xD2511F53, word[2] * 0xCD9E8D57

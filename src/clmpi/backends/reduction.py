@@ -16,9 +16,7 @@ class Reduction:
     Two passes, over short segments and then over their sums, give a GPU enough threads.
     """
 
-    def __init__(
-        self, backend: Backend, table: Array, rows: int, groups: np.ndarray, n_groups: int = 1
-    ) -> None:
+    def __init__(self, backend: Backend, table: Array, rows: int, groups: np.ndarray, n_groups: int = 1) -> None:
         """`groups` holds the group of each column that counts."""
         ordered = n_groups > 1
         order = np.argsort(groups, kind="stable") if ordered else np.zeros(1, np.int64)

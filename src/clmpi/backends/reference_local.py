@@ -9,9 +9,7 @@ import numpy as np
 from clmpi.backends.noise import draw
 
 
-def drift(
-    psi: np.ndarray, psi_bar: np.ndarray, a: float, mu: float, g: float
-) -> tuple[np.ndarray, np.ndarray]:
+def drift(psi: np.ndarray, psi_bar: np.ndarray, a: float, mu: float, g: float) -> tuple[np.ndarray, np.ndarray]:
     """−∂S/∂ψ̄ and −∂S/∂ψ on a periodic lattice."""
 
     def transfer(field: np.ndarray, density: np.ndarray) -> np.ndarray:
@@ -29,9 +27,7 @@ def local_step(old: np.ndarray, new: np.ndarray, slab: Any, region: Any, p: Any,
     (psi, psi_bar), inside = _with_halos(old, slab, region)
     drifts = drift(psi, psi_bar, p.a, p.chemical_potential, p.coupling)
 
-    tau, x, y, z = np.ogrid[
-        region.tau_begin : region.tau_end, region.x_begin : region.x_end, : slab.n_y, : slab.n_z
-    ]
+    tau, x, y, z = np.ogrid[region.tau_begin : region.tau_end, region.x_begin : region.x_end, : slab.n_y, : slab.n_z]
     sites = slab.first_site + tau * slab.site_tau_stride + x * slab.site_x_stride + y * slab.site_y_stride + z
     eta = np.array([draw(noise, noise.step, component, sites) for component in range(len(psi))], psi.dtype)
 
@@ -56,9 +52,7 @@ def _with_halos(storage: np.ndarray, slab: Any, region: Any) -> tuple[np.ndarray
     return np.ascontiguousarray(parts[:, :, 0] + 1j * parts[:, :, 1]), (slice(None), tau, x, slice(None), z)
 
 
-def _block(
-    storage: np.ndarray, slab: Any, region: Any, tau_halo: int, x_halo: int, z_halo: int
-) -> np.ndarray:
+def _block(storage: np.ndarray, slab: Any, region: Any, tau_halo: int, x_halo: int, z_halo: int) -> np.ndarray:
     """A view [field, component, real or imaginary, τ, x, y, z] of a region of a SlabField's storage."""
     x, _, tau, *_, z = np.unravel_index(slab.origin, storage.shape)
     return storage.transpose(3, 4, 5, 2, 0, 1, 6)[

@@ -61,9 +61,7 @@ def fourier_step(
     cooling = np.where(p.cool & (psi_norm > 0) & (b_norm > 0), (b_norm / psi_norm) ** 0.25, 1)
 
     frequency, mode = np.ogrid[: modes.n_tau, : modes.n_columns]
-    numbers = (
-        frequency * modes.volume + modes.first_mode + mode // modes.run * modes.run_stride + mode % modes.run
-    )
+    numbers = frequency * modes.volume + modes.first_mode + mode // modes.run * modes.run_stride + mode % modes.run
     eta = sum(
         np.array([draw(noise, step, component, numbers) for component in range(len(psi))], complex)
         for step in (noise.step, noise.step + 1)

@@ -20,7 +20,7 @@ class Choice(NamedTuple):
 
 def choose_backend(compute: Compute, components: int, node_rank: int = 0) -> Choice:
     """The backend asked for; for "auto", the fastest that works, with a warning if that is a surprise."""
-    warnings = []
+    warnings: list[str] = []
     for name in ("cuda", "cpu") if compute.backend == "auto" else (compute.backend,):
         try:
             return Choice(_create(name, compute, components, node_rank), warnings)

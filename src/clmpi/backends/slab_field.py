@@ -41,11 +41,7 @@ class SlabField:
         """A view of the storage, in the slab's own coordinates: the halos are at −1 and at the length."""
         taus = slice(tau.start + self._tau_origin, tau.stop + self._tau_origin)
         xs = slice(x.start + self._x_origin, x.stop + self._x_origin)
-        return (
-            self.storage[:, :, taus, fields, :, :, xs]
-            if self._is_chain
-            else self.storage[xs, :, taus, fields]
-        )
+        return self.storage[:, :, taus, fields, :, :, xs] if self._is_chain else self.storage[xs, :, taus, fields]
 
     def parts(self) -> Array:
         """A view [field, component, real or imaginary, τ, x, y, z] without halos or padding."""
@@ -56,7 +52,8 @@ class SlabField:
         """The kernels' `Region`, and the GPU's grid for it. The rows of a chain cannot be divided."""
         x = range(1) if self._is_chain else x
         geometry = self.geometry
-        grid = (geometry.tile_y * len(tau) * geometry.n_z, len(x), -(-geometry.n_y // geometry.tile_y))
+        threads = geometry.tile_y * len(tau) * self.storage.shape[4] * geometry.n_z
+        grid = (threads, len(x), -(-geometry.n_y // geometry.tile_y))
         return struct("Region", tau_begin=tau.start, tau_end=tau.stop, x_begin=x.start, x_end=x.stop), grid
 
     def _describe(self, backend: Backend) -> Any:
@@ -69,9 +66,7 @@ class SlabField:
         halos = {"tau": slab.split[0] > 1, split_axis: slab.split[1] > 1}
         ends = {}
         for axis, length in {"tau": n_tau, "x": n_x, "z": n_z}.items():
-            ends[f"{axis}_below"], ends[f"{axis}_above"] = (
-                (-1, length) if halos.get(axis) else (length - 1, 0)
-            )
+            ends[f"{axis}_below"], ends[f"{axis}_above"] = (-1, length) if halos.get(axis) else (length - 1, 0)
 
         # Sites are numbered as they are stored: along the last axis, then τ, then the other axes.
         row = lattice.shape[-1]
@@ -97,9 +92,7 @@ def _tile(n_y: int, n_tau: int, row_bytes: int, backend: Backend) -> tuple[int, 
     """The tile that rereads the fewest rows, of those whose three live planes fit the cache."""
     rows = 0.8 * backend.cache_bytes / (3 * row_bytes)
     candidates = []
-    for tile_tau in (
-        {-(-n_tau // parts) for parts in range(1, n_tau + 1)} if backend.name == "cpu" else {n_tau}
-    ):
+    for tile_tau in {-(-n_tau // parts) for parts in range(1, n_tau + 1)} if backend.name == "cpu" else {n_tau}:
         tau_rows = tile_tau + (tile_tau < n_tau)
         tile_y = min(n_y, max(1, int(rows / tau_rows - 2 / 3)))
         reads = (1 + 2 / tile_y * (tile_y < n_y)) * tau_rows / tile_tau

@@ -30,10 +30,7 @@ def main(arguments: Namespace) -> int:
             ("clmpi", f"{__version__}, Python {platform.python_version()}, {sys.executable}"),
             ("MPI", f"{mpi_report()}, {world.size} rank(s)"),
             ("HDF5", hdf5_description()),
-            *(
-                ("compiler", text + f" ({count} ranks)" * (len(compilers) > 1))
-                for text, count in compilers.items()
-            ),
+            *(("compiler", text + f" ({count} ranks)" * (len(compilers) > 1)) for text, count in compilers.items()),
             ("cache", cache.directory()),
         ]
         say(f"{table(facts)}\n\n{table([('rank', 'host', 'cores', 'GPU'), *ranks])}\n")
@@ -46,9 +43,7 @@ def main(arguments: Namespace) -> int:
         failures = 0
         for finding in self_test(world, backend, arguments.directory):
             failures += not finding.passed
-            say(
-                f"  {'ok' if finding.passed else 'FAILED':<7}{finding.subject:<44} differs by {finding.deviation:.0e}"
-            )
+            say(f"  {'ok' if finding.passed else 'FAILED':<7}{finding.subject:<44} differs by {finding.deviation:.0e}")
     say(f"{failures} test(s) FAILED. Do not use this installation." if failures else "All tests passed.")
     return int(failures > 0)
 

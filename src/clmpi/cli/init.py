@@ -12,9 +12,7 @@ from clmpi.errors import InputError
 
 def main(arguments: Namespace) -> int:
     folder = resources.files("clmpi") / "examples"
-    examples = {
-        file.name.removesuffix(".toml"): file for file in folder.iterdir() if file.name.endswith(".toml")
-    }
+    examples = {file.name.removesuffix(".toml"): file for file in folder.iterdir() if file.name.endswith(".toml")}
     name = arguments.example.lower().removesuffix(".toml")
     if name not in examples:
         raise InputError(
@@ -29,9 +27,7 @@ def main(arguments: Namespace) -> int:
         with path.open("w" if arguments.force else "x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
-        raise InputError(
-            f"{path} exists. Choose another name with -o, or overwrite it with --force."
-        ) from None
+        raise InputError(f"{path} exists. Choose another name with -o, or overwrite it with --force.") from None
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place with -o.") from None
     print(f"Wrote {path}. Run it with: clmpi run {shlex.quote(str(path))}")

@@ -13,9 +13,7 @@ from pathlib import Path
 from clmpi._version import __version__
 from clmpi.errors import ClmpiError
 
-EXIT_STATUS = (
-    "exit status: 0 finished, 2 bad input, 3 runaway, 75 stopped early with a checkpoint, 1 other failures"
-)
+EXIT_STATUS = "exit status: 0 finished, 2 bad input, 3 runaway, 75 stopped early with a checkpoint, 1 other failures"
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -32,19 +30,13 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument(
         "example", nargs="?", default="thermal", help="thermal (the default), condensate, critical or ideal"
     )
-    init.add_argument(
-        "-o", "--output", type=Path, help="where to write it; EXAMPLE.toml if left out, - to print it"
-    )
+    init.add_argument("-o", "--output", type=Path, help="where to write it; EXAMPLE.toml if left out, - to print it")
     init.add_argument("--force", action="store_true", help="overwrite an existing file")
 
-    run = command(
-        "run", "run a simulation, alone or under mpiexec or srun; the same command again resumes it"
-    )
+    run = command("run", "run a simulation, alone or under mpiexec or srun; the same command again resumes it")
     run.epilog = EXIT_STATUS
     run.add_argument("file", type=Path, help="the run file")
-    run.add_argument(
-        "-o", "--output", type=Path, help="the HDF5 file; the run file's name with .h5 if left out"
-    )
+    run.add_argument("-o", "--output", type=Path, help="the HDF5 file; the run file's name with .h5 if left out")
     run.add_argument(
         "--set",
         action="append",
@@ -53,9 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="replace a key, as in gas.coupling=0.5",
     )
     run.add_argument("--force", action="store_true", help="overwrite the output instead of resuming it")
-    run.add_argument(
-        "--dry-run", action="store_true", help="show the split, memory, file size and time, and stop"
-    )
+    run.add_argument("--dry-run", action="store_true", help="show the split, memory, file size and time, and stop")
 
     summary = command("summary", "print the results with errors and warnings")
     summary.add_argument("--json", action="store_true", help="everything, as strict JSON")
@@ -65,23 +55,20 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for reader in (summary, plot):
         reader.add_argument("file", type=Path, help="the HDF5 file of a run, finished or not")
-        reader.add_argument(
-            "--thermalization-steps", type=int, metavar="N", help="average from this step on instead"
-        )
+        reader.add_argument("--thermalization-steps", type=int, metavar="N", help="average from this step on instead")
 
     bench = command("bench", "measure the speed of this hardware against its limits")
     bench.add_argument(
-        "sections", nargs="*", metavar="SECTION", help="steps, scaling, sizes, accuracy, projection, or all"
+        "sections",
+        nargs="*",
+        metavar="SECTION",
+        help="footprint, steps, scaling, sizes, accuracy, projection or all; steps and scaling if left out",
     )
     bench.add_argument("--json", action="store_true", help="print JSON instead of tables")
-    bench.add_argument(
-        "--quick", action="store_true", help="small lattices and short runs, to check that it works"
-    )
+    bench.add_argument("--quick", action="store_true", help="small lattices and short runs, to check that it works")
     doctor = command("doctor", "check the installation and test it, alone or under mpiexec or srun")
     doctor.add_argument("--cuda-aware-mpi", action="store_true", help="hand device memory straight to MPI")
-    doctor.add_argument(
-        "--directory", type=Path, default=Path(), help="where to test file output; here if left out"
-    )
+    doctor.add_argument("--directory", type=Path, default=Path(), help="where to test file output; here if left out")
     for checker in (bench, doctor):
         checker.add_argument("--backend", default="auto", choices=("auto", "cuda", "cpu", "numpy"))
     return parser

@@ -14,9 +14,7 @@ def main(arguments: Namespace) -> int:
     result = load(arguments.file, arguments.thermalization_steps)
     path = arguments.output or arguments.file.with_suffix(".png")
     if path.suffix.lower() not in FORMATS:
-        raise InputError(
-            f"Cannot tell a figure's format from {path}. End its name in one of {', '.join(FORMATS)}."
-        )
+        raise InputError(f"Cannot tell a figure's format from {path}. End its name in one of {', '.join(FORMATS)}.")
     from clmpi.analysis.plots import save_figures
 
     try:

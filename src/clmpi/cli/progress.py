@@ -46,9 +46,7 @@ class Console(Observer):
         self._sites = parameters.lattice.sites * parameters.gas.components
 
         def show(key: str) -> str:
-            return (
-                f"{key} = {getattr(langevin, key)}{' (chosen)' * (f'langevin.{key}' in plan.record.chosen)}"
-            )
+            return f"{key} = {getattr(langevin, key)}{' (chosen)' * (f'langevin.{key}' in plan.record.chosen)}"
 
         start = "start_from" if langevin.start_from else "start"
         tuning = [show(key) for key in ("step", "gap", start) if getattr(langevin, key) is not None]
@@ -78,9 +76,7 @@ class Console(Observer):
             self._show_bar(steps_done, steps_in_all, status)
         elif elapsed >= self._next_line:
             self._next_line = elapsed + min(elapsed, LONGEST_SILENCE_SECONDS)
-            print(
-                f"{time.strftime('%H:%M:%S')}  {steps_done / steps_in_all:4.0%}  {steps_done:,} steps, {status}"
-            )
+            print(f"{time.strftime('%H:%M:%S')}  {steps_done / steps_in_all:4.0%}  {steps_done:,} steps, {status}")
 
     def _show_bar(self, steps_done: int, steps_in_all: int, status: str) -> None:
         if self._bar is None:

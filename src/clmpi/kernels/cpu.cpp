@@ -51,7 +51,8 @@ KERNEL void step_batch(const Real* old, Real* next, const Slab& slab, const Loca
     const Row row = find_row(slab, tau, x, y);
     for (Index z = z_begin; z < z_end; z += LANES) {
       prefetch<REALS_PER_SITE * LANES>(next + row.start + 3 * slab.tau_stride + REALS_PER_SITE * z);
-      step_site(slab, row, factors, old, next, z, [&](int c) INLINED { return batches[c].at(row.first_site + z); });
+      const Densities n = site_densities(slab, row, old, z);
+      for (int c = 0; c < COMPONENTS; ++c) step_site(slab, row, factors, old, next, z, c, n, batches[c].at(row.first_site + z));
     }
   }
 }
@@ -106,7 +107,8 @@ extern "C" void pack_fields(const Real* fields, Real* packed, const Slab& slab, 
   for (Index x = region.x_begin; x < region.x_end; ++x)
     for (Index y = 0; y < slab.n_y; ++y)
       for (Index tau = region.tau_begin; tau < region.tau_end; ++tau)
-        for (Index z = 0; z < slab.n_z; z += LANES) pack_site(slab, p, fields, packed, tau, x, y, z);
+        for (int c = 0; c < COMPONENTS; ++c)
+          for (Index z = 0; z < slab.n_z; z += LANES) pack_site(slab, p, fields, packed, tau, x, y, z, c);
 }
 
 // Sums over tau for chunks of columns, so that the sums stay in cache while the fields stream by.

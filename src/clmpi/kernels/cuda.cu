@@ -22,38 +22,41 @@ KERNEL Complex<Real> draw(const Noise& noise, Index step, int component, Index s
   return {eta.re, eta.im};
 }
 
-// The grid is (sites of a tile, x, tiles in y), so a tile marches along x with its neighbours in L2.
-// False for the threads that overhang.
-KERNEL bool find_site(const Slab& slab, const Region& region, Index& tau, Index& x, Index& y, Index& z) {
+struct Site {
+  Index tau, x, y, z;
+  int component;
+};
+
+// The grid is (sites and components of a tile, x, tiles in y), so a tile marches along x with its
+// neighbours in L2. False for the threads that overhang.
+KERNEL bool find_site(const Slab& slab, const Region& region, Site& site) {
   // A tile is small enough for 32-bit division, which is far cheaper.
-  const unsigned thread = blockIdx.x * blockDim.x + threadIdx.x, n_z = slab.n_z;
-  const unsigned row = thread / n_z, n_tau = region.tau_end - region.tau_begin, tile_row = row / n_tau;
-  z = thread - row * n_z;
-  tau = region.tau_begin + (row - tile_row * n_tau);
-  y = blockIdx.z * slab.tile_y + tile_row;
-  x = region.x_begin + blockIdx.y;
-  return tile_row < slab.tile_y && y < slab.n_y;
+  const unsigned thread = blockIdx.x * blockDim.x + threadIdx.x, n_tau = region.tau_end - region.tau_begin;
+  const unsigned line = thread / unsigned(slab.n_z), row = line / COMPONENTS, tile_row = row / n_tau;
+  site = {region.tau_begin + (row - tile_row * n_tau), region.x_begin + blockIdx.y, blockIdx.z * slab.tile_y + tile_row,
+          thread - line * unsigned(slab.n_z), int(line % COMPONENTS)};
+  return tile_row < slab.tile_y && site.y < slab.n_y;
 }
 
 STEP_KERNEL local_step(const Real* __restrict__ old, Real* __restrict__ next, Slab slab, Region region, LocalStep p,
                        Noise noise) {
-  Index tau, x, y, z;
-  if (!find_site(slab, region, tau, x, y, z)) return;
-  const Row row = find_row(slab, tau, x, y);
-  step_site(slab, row, local_factors(p), old, next, z,
-            [&](int component) { return draw(noise, noise.step, component, row.first_site + z); });
+  Site site;
+  if (!find_site(slab, region, site)) return;
+  const Row row = find_row(slab, site.tau, site.x, site.y);
+  const Complex<Real> eta = draw(noise, noise.step, site.component, row.first_site + site.z);
+  step_site(slab, row, local_factors(p), old, next, site.z, site.component, site_densities(slab, row, old, site.z), eta);
 }
 
 OTHER_KERNEL pack_fields(const Real* fields, Real* packed, Slab slab, Region region, Packing p) {
-  Index tau, x, y, z;
-  if (find_site(slab, region, tau, x, y, z)) pack_site(slab, p, fields, packed, tau, x, y, z);
+  Site site;
+  if (find_site(slab, region, site)) pack_site(slab, p, fields, packed, site.tau, site.x, site.y, site.z, site.component);
 }
 
 STEP_KERNEL interact(Real* work, double* table, Columns sites, Interaction p) {
   const Index site = thread_number();
   if (site >= sites.n_columns) return;
   SiteSums sums = {};
-  for (Index tau = 0; tau < sites.n_tau; ++tau) interact_site(sites, p, work, tau, site, sums);
+  ONE_AT_A_TIME for (Index tau = 0; tau < sites.n_tau; ++tau) interact_site(sites, p, work, tau, site, sums);
   store_site_sums(sites, sums, table, site);
 }
 

@@ -30,7 +30,7 @@ KERNEL void interact_site(const Columns& sites, const Interaction& p, Real* work
   sums.largest_force = force > sums.largest_force ? force : sums.largest_force;
 
   const Complex<Reals> factor = Real(p.scale) * mean_field;
-  for (int c = 0; c < COMPONENTS; ++c) {
+  ONE_AT_A_TIME for (int c = 0; c < COMPONENTS; ++c) {
     const Index at = column_index(sites, PSI, c, tau, site), at_bar = column_index(sites, PSI_BAR, c, tau, site);
     store_complex(work, at, factor * load_complex<Reals>(work, at), sites.n_columns - site);
     store_complex(work, at_bar, conj(factor) * load_complex<Reals>(work, at_bar), sites.n_columns - site);

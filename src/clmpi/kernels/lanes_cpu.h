@@ -20,6 +20,7 @@
 #define KERNEL static inline __attribute__((always_inline))
 #define MEMBER inline __attribute__((always_inline))
 #define INLINED __attribute__((always_inline))
+#define ONE_AT_A_TIME
 #define UNROLL _Pragma("GCC unroll 16")
 
 #if defined(__AVX512F__)

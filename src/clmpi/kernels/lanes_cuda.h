@@ -5,7 +5,9 @@
 
 #define KERNEL __device__ __forceinline__
 #define MEMBER __device__ __forceinline__
+#define INLINED
 #define UNROLL _Pragma("unroll")
+#define ONE_AT_A_TIME _Pragma("unroll 1")  // where unrolling would spill registers
 
 typedef REAL Real;
 typedef Real Reals;

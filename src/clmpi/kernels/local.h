@@ -63,40 +63,44 @@ KERNEL void store_site(const Slab& slab, Real* line, Index z, Complex<Reals> val
   store(line + slab.part_stride + z, value.im);
 }
 
-// draw(component) gives this site's eta.
-template <class Draw>
+// n_{i-1} and n_i
+struct Densities {
+  Complex<Reals> below, here;
+};
+
+KERNEL Densities site_densities(const Slab& slab, const Row& row, const Real* fields, Index z) {
+  Densities n;
+  for (int c = 0; c < COMPONENTS; ++c) {
+    const Real* psi = fields + row_start(slab, row, PSI, c);
+    const Real* psi_bar = fields + row_start(slab, row, PSI_BAR, c);
+    const Densities own = {load_site(slab, psi_bar, z) * load_site(slab, psi + row.tau_down, z),
+                           load_site(slab, psi_bar + row.tau_up, z) * load_site(slab, psi, z)};
+    n = c == 0 ? own : Densities{n.below + own.below, n.here + own.here};
+  }
+  return n;
+}
+
 KERNEL void step_site(const Slab& slab, const Row& row, const LocalFactors& factors, const Real* __restrict__ old,
-                      Real* __restrict__ next, Index z, Draw draw) {
-  Complex<Reals> density_below, density;
-  for (int c = 0; c < COMPONENTS; ++c) {
-    const Real* psi = old + row_start(slab, row, PSI, c);
-    const Real* psi_bar = old + row_start(slab, row, PSI_BAR, c);
-    const Complex<Reals> own_below = load_site(slab, psi_bar, z) * load_site(slab, psi + row.tau_down, z);
-    const Complex<Reals> own = load_site(slab, psi_bar + row.tau_up, z) * load_site(slab, psi, z);
-    density_below = c ? density_below + own_below : own_below;
-    density = c ? density + own : own;
-  }
-  for (int c = 0; c < COMPONENTS; ++c) {
-    const Index at = row_start(slab, row, PSI, c), at_bar = row_start(slab, row, PSI_BAR, c);
-    const Complex<Reals> psi = load_site(slab, old + at, z), psi_bar = load_site(slab, old + at_bar, z);
-    const Complex<Reals> drift = transfer(slab, row, factors, old + at + row.tau_down, z, density_below) - psi;
-    const Complex<Reals> drift_bar = transfer(slab, row, factors, old + at_bar + row.tau_up, z, density) - psi_bar;
-    const Complex<Reals> eta = draw(c);
-    store_site(slab, next + at, z, multiply_add(factors.noise, eta, multiply_add(factors.rate, drift, psi)));
-    store_site(slab, next + at_bar, z,
-               multiply_add(factors.noise, conj(eta), multiply_add(factors.rate, drift_bar, psi_bar)));
-  }
+                      Real* __restrict__ next, Index z, int component, Densities n, Complex<Reals> eta) {
+  // f += 2 step (T f_neighbour - f) + 2 sqrt(step) eta
+  auto relax = [&](Field field, Index to_neighbour, Complex<Reals> density, Complex<Reals> kick) INLINED {
+    const Index at = row_start(slab, row, field, component);
+    const Complex<Reals> f = load_site(slab, old + at, z);
+    const Complex<Reals> drift = transfer(slab, row, factors, old + at + to_neighbour, z, density) - f;
+    store_site(slab, next + at, z, multiply_add(factors.noise, kick, multiply_add(factors.rate, drift, f)));
+  };
+  relax(PSI, row.tau_down, n.below, eta);
+  relax(PSI_BAR, row.tau_up, n.here, conj(eta));
 }
 
 // Copies psi_i and conj(psi_bar_{i + tau_shift}) into the complex arrays that the FFT works on.
 KERNEL void pack_site(const Slab& slab, const Packing& p, const Real* fields, Real* packed, Index tau, Index x,
-                      Index y, Index z) {
+                      Index y, Index z, int component) {
   const Row row = find_row(slab, tau, x, y);
   const Index site = ((tau * slab.n_x + x) * slab.n_y + y) * slab.n_z + z;
-  for (int c = 0; c < COMPONENTS; ++c) {
-    const Complex<Reals> psi = load_site(slab, fields + row_start(slab, row, PSI, c), z);
-    const Complex<Reals> b = load_site(slab, fields + row_start(slab, row, PSI_BAR, c) + p.tau_shift * row.tau_up, z);
-    store_complex(packed, c * p.item_stride + site, Real(p.scale) * psi, slab.n_z - z);
-    store_complex(packed, (COMPONENTS + c) * p.item_stride + site, Real(p.scale) * conj(b), slab.n_z - z);
-  }
+  const Real* psi = fields + row_start(slab, row, PSI, component);
+  const Real* b = fields + row_start(slab, row, PSI_BAR, component) + p.tau_shift * row.tau_up;
+  store_complex(packed, component * p.item_stride + site, Real(p.scale) * load_site(slab, psi, z), slab.n_z - z);
+  store_complex(packed, (COMPONENTS + component) * p.item_stride + site, Real(p.scale) * conj(load_site(slab, b, z)),
+                slab.n_z - z);
 }

@@ -48,9 +48,7 @@ class Blocks:
 
     def add(self, values: np.ndarray) -> None:
         if self.count == self.capacity * self.length:
-            self.sums = [
-                first + second for first, second in zip(self.sums[::2], self.sums[1::2], strict=True)
-            ]
+            self.sums = [first + second for first, second in zip(self.sums[::2], self.sums[1::2], strict=True)]
             self.length *= 2
         if self.count % self.length == 0:
             self.sums.append(np.array(values))

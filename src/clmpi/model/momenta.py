@@ -33,7 +33,9 @@ def energies_and_jacobians(lattice: Lattice, modes: np.ndarray) -> tuple[np.ndar
 
 def levels(lattice: Lattice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distinct kinetic energies, from zero up, with their numbers of modes and summed Jacobians."""
-    energies, counts, jacobians = np.zeros(1), np.ones(1), np.ones(1)
+    energies: np.ndarray = np.zeros(1)
+    counts: np.ndarray = np.ones(1)
+    jacobians: np.ndarray = np.ones(1)
     for length in lattice.shape:
         half = np.arange(length // 2 + 1)
         twins = np.where((half == 0) | (2 * half == length), 1, 2)

@@ -104,9 +104,7 @@ class Langevin(Table):
 class Compute(Table):
     backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], AnyCase] = "auto"
     precision: Annotated[Literal["double", "single"], AnyCase] = "double"
-    ranks: Annotated[tuple[Count, ...], Field(min_length=2, max_length=2), BeforeValidator(_list)] | None = (
-        None
-    )
+    ranks: Annotated[tuple[Count, ...], Field(min_length=2, max_length=2), BeforeValidator(_list)] | None = None
     threads: Annotated[Count, Field(le=4096)] | None = None
     cuda_aware_mpi: bool = False
 

@@ -75,9 +75,7 @@ def _anchor_start_file(langevin: dict[str, Any], folder: Path) -> None:
 
 def _decode(data: bytes, path: Path) -> str:
     if data.startswith(b"\x89HDF"):
-        raise InputError(
-            f"{path} is an output file. Give the run file (.toml) first, and the output after -o."
-        )
+        raise InputError(f"{path} is an output file. Give the run file (.toml) first, and the output after -o.")
     encoding = next((name for mark, name in MARKS.items() if data.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and b"\0" in data[:2]:
         encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"

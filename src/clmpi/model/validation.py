@@ -69,9 +69,7 @@ def _unknown_names(tables: dict[str, Any]) -> list[str]:
     for name, table in tables.items():
         if name in TABLES and isinstance(table, dict):
             known = TABLES[name].model_fields
-            problems += [
-                f"{name}.{key} is not a key. {_suggest(key, name)}" for key in table if key not in known
-            ]
+            problems += [f"{name}.{key} is not a key. {_suggest(key, name)}" for key in table if key not in known]
         elif name in TABLES:
             problems.append(f"{name} must be one table. Write its keys under the line [{name}].")
         elif isinstance(table, dict):
@@ -97,14 +95,10 @@ def _explain(error: ValidationError) -> list[str]:
         table, key = map(str, problem["loc"][:2])
         name, kind = f"{table}.{key}", problem["type"]
         if kind == "missing":
-            problems[name] = (
-                f"{name} is missing. Add a line such as `{key} = {EXAMPLES[key]}` under [{table}]."
-            )
+            problems[name] = f"{name} is missing. Add a line such as `{key} = {EXAMPLES[key]}` under [{table}]."
             continue
         if kind in ("too_short", "too_long"):
-            cure = (
-                "give one, two or three lengths" if key == "shape" else "give [along τ, along the first axis]"
-            )
+            cure = "give one, two or three lengths" if key == "shape" else "give [along τ, along the first axis]"
         elif kind == "int_from_float":
             cure = "write a whole number"
         else:

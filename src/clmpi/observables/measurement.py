@@ -111,9 +111,7 @@ def _find_bins(configuration: Configuration) -> tuple[Bins, np.ndarray]:
     numbers = bin_numbers(energies, width)
     size = 2 + int(bin_numbers(np.array(largest_energy(configuration.parameters.lattice)), width))
     weights = (np.ones(energies.size), np.sqrt(energies), configuration.low_noise)
-    modes, k, low_noise = configuration.team.sum(
-        np.array([np.bincount(numbers, w, size) for w in weights], float)
-    )
+    modes, k, low_noise = configuration.team.sum(np.array([np.bincount(numbers, w, size) for w in weights], float))
     occupied = modes > 0
     bins = Bins(k[occupied] / modes[occupied], modes[occupied].astype(int), low_noise[occupied].astype(int))
     return bins, (np.cumsum(occupied) - 1)[numbers]

@@ -63,9 +63,7 @@ def step_cost(parameters: Parameters, split: tuple[int, int]) -> Cost:
     sent, layouts = [], stages(slab)
     for pair in itertools.pairwise(layouts):
         for source, target in (pair, pair[::-1]):
-            sent += [
-                size_of(part) for rank, part in overlaps(source.box(0), target, math.prod(split)) if rank
-            ]
+            sent += [size_of(part) for rank, part in overlaps(source.box(0), target, math.prod(split)) if rank]
     # Passes over one field: 9 in the update, 4 each in the force and the measurement, then for each
     # of four transforms 2 per axis and 4 per transpose.
     passes = 17 + 4 * (2 * len(slab.shape) + 4 * (len(layouts) - 1))

@@ -94,9 +94,7 @@ class Exchange:
             place[...] = view
         # This also waits for the last `finish`, whose copies read what the receives will overwrite.
         self._memory.stage_out(self._out.buffer, self._out.staged)
-        self._requests = [
-            request for message in self._in.messages for request in self._team.receive(*message)
-        ]
+        self._requests = [request for message in self._in.messages for request in self._team.receive(*message)]
         self._requests += [request for message in self._out.messages for request in self._team.send(*message)]
 
     def finish(self) -> None:

@@ -59,8 +59,7 @@ def overlaps(box: Box, other: Stage, ranks: int) -> Iterator[tuple[int, Box]]:
     """The ranks that hold part of `box` in the other stage, with that part."""
     for rank in range(ranks):
         tau, x, rest = (
-            range(max(a.start, b.start), min(a.stop, b.stop))
-            for a, b in zip(box, other.box(rank), strict=True)
+            range(max(a.start, b.start), min(a.stop, b.stop)) for a, b in zip(box, other.box(rank), strict=True)
         )
         if tau and x and rest:
             yield rank, (tau, x, rest)
@@ -116,9 +115,7 @@ class DistributedFFT:
         view = item[: size_of(box)].reshape(tuple(map(len, box)))
         return [
             Block(
-                view[
-                    tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, box, strict=True))
-                ],
+                view[tuple(slice(a.start - b.start, a.stop - b.start) for a, b in zip(part, box, strict=True))],
                 rank,
             )
             for rank, part in overlaps(box, other, self._team.size)

@@ -48,9 +48,7 @@ def _halo(length: int, side: int) -> range:
 def interior_and_boundary(slab: Slab) -> tuple[list[tuple[range, range]], list[tuple[range, range]]]:
     """The (τ, x) blocks that can be stepped while the halos travel, and those that must wait."""
     taus, xs = (range(length) for length in slab.shape[:2])
-    inner_tau, inner_x = (
-        axis[1:-1] if parts > 1 else axis for axis, parts in zip((taus, xs), slab.split, strict=True)
-    )
+    inner_tau, inner_x = (axis[1:-1] if parts > 1 else axis for axis, parts in zip((taus, xs), slab.split, strict=True))
     if not inner_tau or not inner_x or (len(slab.lattice.shape) == 1 and inner_x != xs):
         return [], [(taus, xs)]
     boundary = [(taus, end) for end in (xs[:1], xs[-1:]) if inner_x != xs]

@@ -105,9 +105,7 @@ class Placement(NamedTuple):
 def find_placement(world: Team) -> Placement:
     """Collective. Ranks that may run on the same cores divide them."""
     host = socket.gethostname()
-    cores = frozenset(
-        os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1)
-    )
+    cores = frozenset(os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else range(os.cpu_count() or 1))
     everyone = world.all_gather((host, cores))
     node = [rank for rank, (other_host, _) in enumerate(everyone) if other_host == host]
     sharing = sum(bool(cores & everyone[rank][1]) for rank in node)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -51,6 +52,12 @@ class Team:
         self.comm.Allreduce(MPI.IN_PLACE, result, getattr(MPI, operation))
         return result
 
+    def idle_barrier(self) -> None:
+        """Wait for all ranks without spinning, which would slow those that still work."""
+        request = self.comm.Ibarrier() if self.size > 1 else None
+        while request is not None and not request.Test():
+            time.sleep(0.005)
+
     def all_gather(self, value: T) -> list[T]:
         return self.comm.allgather(value) if self.size > 1 else [value]
 
@@ -68,7 +75,8 @@ class Team:
 
     def on_root(self, action: Callable[[], T]) -> T:
         """Run on the root alone. Every rank gets the result, or the foreseen error."""
-        result, error = self.broadcast(_attempt(action) if self.is_root else (None, None))
+        outcome: Any = _attempt(action) if self.is_root else None
+        result, error = self.broadcast(outcome)
         if error is not None:
             raise error
         return result

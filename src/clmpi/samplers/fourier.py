@@ -92,9 +92,7 @@ class FourierSampler(Sampler):
         """Copy, normalise for one FFT, and move the second field by whole slices in τ."""
         phases = (1 + self.workspace.matsubara_terms) ** np.array([[0], [slices]])
         target[...] = source
-        target *= self.backend.upload(
-            (self.workspace.unitary * phases[:, None, :, None]).astype(source.dtype)
-        )
+        target *= self.backend.upload((self.workspace.unitary * phases[:, None, :, None]).astype(source.dtype))
 
     def _values(self) -> Array:
         return self.workspace.in_fourier_space(self.workspace.state)

@@ -43,9 +43,10 @@ def fourier_tuning(
     reach = 2 * RARE_ACTION * gas.coupling * gas.temperature / parameters.lattice.volume
     rare = -2 * energy + 3 * math.sqrt(max(0.0, energy) ** 2 + reach)
     if gap is None:
-        gap = _rounded(
-            max(max(0.0, -gas.chemical_potential) + 2 * shift, (step or FOURIER_STEP) * rare / SAFE_RATIO)
-        )
+        # Near the transition nothing pulls a small zero mode back to the real axis, so it gets twice the gap.
+        mu = gas.chemical_potential
+        calm = 2 * shift + (2 * min(mu, shift) if mu > 0 else -mu)
+        gap = _rounded(max(calm, (step or FOURIER_STEP) * rare / SAFE_RATIO))
     return step or min(FOURIER_STEP, _rounded(1.1 * SAFE_RATIO * gap / rare)), gap
 
 
@@ -59,9 +60,7 @@ def adapt(parameters: Parameters, chosen: Sequence[str], history: History, names
     blocks, langevin = history.thermalization.scalars, parameters.langevin
     if blocks.count < FIRST_ADAPTATION or blocks.count.bit_count() > 1:
         return
-    means = dict(
-        zip(names, np.mean(blocks.sums[len(blocks.sums) // 2 :], axis=0).real / blocks.length, strict=True)
-    )
+    means = dict(zip(names, np.mean(blocks.sums[len(blocks.sums) // 2 :], axis=0).real / blocks.length, strict=True))
     densities = means["density_low_noise"], means["zero_mode"] / parameters.lattice.volume
     step = None if "langevin.step" in chosen else langevin.step
     gap = langevin.gap

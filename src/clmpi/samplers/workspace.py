@@ -21,9 +21,7 @@ def padded(columns: int) -> int:
 class Workspace:
     """`state` holds ψ_q and b_q*, and `work` the forces F_q and F̄_q*, all in unitary normalisation."""
 
-    def __init__(
-        self, team: Team, backend: Backend, parameters: Parameters, slab: Slab, self_energy: float
-    ) -> None:
+    def __init__(self, team: Team, backend: Backend, parameters: Parameters, slab: Slab, self_energy: float) -> None:
         self.team, self.backend, self.parameters, self.slab = team, backend, parameters, slab
         self.self_energy = self_energy
         lattice, gas = parameters.lattice, parameters.gas
@@ -65,9 +63,7 @@ class Workspace:
         )
         self.site_table = backend.zeros((2 * gas.components + 1, sites.row_stride), np.float64)
         interaction = struct("Interaction", a_coupling=parameters.a * gas.coupling, scale=self.unitary)
-        self._interact = backend.bind(
-            "interact", (slab.columns,), self.work.array, self.site_table, sites, interaction
-        )
+        self._interact = backend.bind("interact", (slab.columns,), self.work.array, self.site_table, sites, interaction)
 
     def _prefers_low_noise(self) -> np.ndarray:
         """The low-noise estimator divides by E + Σ twice, and loses where that is small against Σ.

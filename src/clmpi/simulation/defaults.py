@@ -68,9 +68,7 @@ def _check_model(parameters: Parameters) -> None:
                     'the nearest. Set langevin.method = "fourier".'
                 )
         if langevin.gap is not None:
-            raise InputError(
-                'langevin.gap has no meaning for the local method. Remove it, or set method = "fourier".'
-            )
+            raise InputError('langevin.gap has no meaning for the local method. Remove it, or set method = "fourier".')
     if (langevin.measure_every or 1) > langevin.steps:
         raise InputError(
             f"langevin.measure_every = {langevin.measure_every} is more than langevin.steps = {langevin.steps}, "

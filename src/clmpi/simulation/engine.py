@@ -40,9 +40,7 @@ def all_scalar_names(components: int, observables: Mapping[str, Observable]) -> 
             or name in (*names, "condensate_density")
             or name.startswith(("spectrum", "dispersion"))
         ):
-            raise InputError(
-                f"An observable cannot be called {name!r}. Use a new name of letters, digits and _."
-            )
+            raise InputError(f"An observable cannot be called {name!r}. Use a new name of letters, digits and _.")
     return [*names, *observables]
 
 
@@ -67,9 +65,7 @@ class Engine:
             team, backend, parameters, self.slab, estimate(parameters.lattice, parameters.gas).self_energy
         )
         self._fields = workspace.work.real_space
-        self.sampler = {"local": LocalSampler, "fourier": FourierSampler}[parameters.langevin.method](
-            workspace
-        )
+        self.sampler = {"local": LocalSampler, "fourier": FourierSampler}[parameters.langevin.method](workspace)
         self.measurement = Measurement(workspace)
         # A force a g n ψ of this size has a g n ≈ 100, from which no trajectory returns.
         self._runaway_force = 1e3 / math.sqrt(min(1, parameters.a * parameters.gas.coupling) or 1)
@@ -139,9 +135,7 @@ class Engine:
         sample = self.measurement()
         if self._observables and self._is_sound(sample):
             fields = self.slab_fields(tau_shift=1)
-            means = np.array(
-                [np.mean(observable(*fields)) for observable in self._observables.values()], complex
-            )
+            means = np.array([np.mean(observable(*fields)) for observable in self._observables.values()], complex)
             means = self.team.sum(means * (self.slab.sites / self.parameters.lattice.sites))
             sample.scalars.update(zip(self._observables, map(complex, means), strict=True))
         return sample

@@ -38,9 +38,7 @@ class Simulation:
         self._engine.advance(steps)
         self._engine.check()
         if self._engine.history.ran_away:
-            raise ClmpiError(
-                f"The field ran away by step {self.steps_done}. Try a smaller step or a larger n_tau."
-            )
+            raise ClmpiError(f"The field ran away by step {self.steps_done}. Try a smaller step or a larger n_tau.")
 
     def measure(self) -> dict[str, Any]:
         """The present configuration's complex scalars, with `k`, `spectrum` and `spectrum_direct`."""

@@ -139,7 +139,7 @@ class Job:
                 histories[replica] = history
         self._unsaved.clear()
         self._record.jobs[-1]["seconds"] = round(time.monotonic() - self._started, 2)
-        ensemble = {}
+        ensemble: Mapping[str, Any] = {}
         if finished and self._world.is_root:
             try:
                 ensemble = self._summarize(self._record)

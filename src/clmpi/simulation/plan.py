@@ -42,9 +42,7 @@ class Plan:
     @property
     def unfinished(self) -> list[int]:
         end, histories = self.engine.schedule.end, self.record.histories
-        return [
-            number for number, history in enumerate(histories) if history.step < end and not history.ran_away
-        ]
+        return [number for number, history in enumerate(histories) if history.step < end and not history.ran_away]
 
     @property
     def steps_left(self) -> list[int]:
@@ -144,7 +142,4 @@ def time_steps(world: Team, plan: Plan) -> float:
 
     engine.sampler.advance(0, 2)  # the first touch of memory is slow
     measure(1)
-    return (
-        seconds_each(lambda count: engine.sampler.advance(0, count))
-        + seconds_each(measure) / engine.schedule.every
-    )
+    return seconds_each(lambda count: engine.sampler.advance(0, count)) + seconds_each(measure) / engine.schedule.every

@@ -57,9 +57,7 @@ def allot(world: Team, parameters: Parameters) -> Resources:
     return Resources(backend, split, world.size // math.prod(split), needed, list(devices), warnings)
 
 
-def start_backend(
-    world: Team, compute: Compute, components: int, place: Placement
-) -> tuple[Backend, list[str]]:
+def start_backend(world: Team, compute: Compute, components: int, place: Placement) -> tuple[Backend, list[str]]:
     """Collective. The same kind of backend on every rank: the slowest that any has to fall back on."""
     compute = compute.model_copy(update={"threads": compute.threads or place.cores})
     backend, own_warnings = world.everywhere(lambda: choose_backend(compute, components, place.node_rank))
@@ -83,9 +81,7 @@ def memory_needed(parameters: Parameters, split: Split, backend: str) -> float:
     )
     field = size * max(size_of(stage.box(0)) for stage in stages(slab))
     total = 4 * components * field + 2 * field * (math.prod(split) > 1)
-    total += (8 * (MODE_ROWS + 4) * components + 80) * max(
-        slab.columns, field // size // parameters.lattice.n_tau
-    )
+    total += (8 * (MODE_ROWS + 4) * components + 80) * max(slab.columns, field // size // parameters.lattice.n_tau)
     if parameters.langevin.method == "local":
         total += size * math.prod(storage_shape(slab, components, 128 // size))
     else:
@@ -100,16 +96,12 @@ def splits(parameters: Parameters, ranks: int) -> Iterator[Split]:
             yield along_tau, ranks // along_tau
 
 
-def choose_split(
-    parameters: Parameters, ranks: int, machine: Machine, available: float, backend: str
-) -> Split:
+def choose_split(parameters: Parameters, ranks: int, machine: Machine, available: float, backend: str) -> Split:
     """Of the splits that fit in memory, the one that the cost model expects to finish all replicas first."""
     candidates = _candidates(parameters, ranks)
     fitting = [split for split in candidates if memory_needed(parameters, split, backend) <= available]
     if not fitting:
-        raise _too_large(
-            parameters, min(memory_needed(parameters, s, backend) for s in candidates), available, backend
-        )
+        raise _too_large(parameters, min(memory_needed(parameters, s, backend) for s in candidates), available, backend)
 
     def seconds(split: Split) -> float:
         rounds = math.ceil(parameters.langevin.replicas / (ranks // math.prod(split)))
@@ -126,18 +118,18 @@ def _candidates(parameters: Parameters, ranks: int) -> list[Split]:
         if not found:
             fewer = next(count for count in range(ranks, 0, -1) if _automatic_candidates(parameters, count))
             raise InputError(
-                f"{ranks} ranks cannot share {replicas} replica(s) of this lattice, which splits into at most {limits}. "
+                f"{ranks} ranks cannot share {replicas} replica(s) of this lattice, "
+                f"which splits into at most {limits}. "
                 f"Start {fewer} ranks, or raise langevin.replicas."
             )
         return found
     size = math.prod(asked)
     if asked[0] > lattice.n_tau or asked[1] > lattice.shape[0]:
-        raise InputError(
-            f"compute.ranks = {list(asked)} asks for too many slabs. This lattice has at most {limits}."
-        )
+        raise InputError(f"compute.ranks = {list(asked)} asks for too many slabs. This lattice has at most {limits}.")
     if ranks % size or ranks // size > replicas:
         raise InputError(
-            f"compute.ranks = {list(asked)} takes {size} rank(s) for each of up to {replicas} replica(s) at a time, but "
+            f"compute.ranks = {list(asked)} takes {size} rank(s) for each of up to {replicas} replica(s) "
+            "at a time, but "
             f"{ranks} were started. Start a multiple of {size}, at most {size * replicas}, or leave compute.ranks out."
         )
     return [(asked[0], asked[1])]
@@ -152,17 +144,12 @@ def _too_large(parameters: Parameters, needed: float, available: float, backend:
     most = parameters.lattice.n_tau * parameters.lattice.shape[0]
     counts = sorted({min(round(2 ** (power / 2)), most) for power in range(33)} - {0})
     enough = (
-        n
-        for n in counts
-        if any(memory_needed(parameters, s, backend) <= available for s in splits(parameters, n))
+        n for n in counts if any(memory_needed(parameters, s, backend) <= available for s in splits(parameters, n))
     )
     count = next(enough, None)
-    cure = (
-        f"{count} ranks with as much memory each would hold it"
-        if count
-        else "No number of such ranks would hold it"
-    )
+    cure = f"{count} ranks with as much memory each would hold it" if count else "No number of such ranks would hold it"
     single = ' precision = "single" halves it.' * (parameters.compute.precision == "double")
     return InputError(
-        f"This lattice needs {needed / 1e9:,.1f} GB on each rank, and {available / 1e9:,.1f} GB are at hand. {cure}.{single}"
+        f"This lattice needs {needed / 1e9:,.1f} GB on each rank, "
+        f"and {available / 1e9:,.1f} GB are at hand. {cure}.{single}"
     )

@@ -30,12 +30,7 @@ def reconcile(asked: Parameters, earlier: Record, path: Path) -> Parameters:
             continue
         if value in (None, "auto") and key in earlier.chosen:
             kept[key.removeprefix("langevin.")] = stored[key]
-        elif (
-            key == "langevin.start_from"
-            and value
-            and stored[key]
-            and Path(value).name == Path(stored[key]).name
-        ):
+        elif key == "langevin.start_from" and value and stored[key] and Path(value).name == Path(stored[key]).name:
             continue  # the folder has moved
         elif key not in EXTENDABLE or value < stored[key]:
             note = " (it can be raised, but not lowered)" * (key in EXTENDABLE)
@@ -64,9 +59,7 @@ def find_origin(parameters: Parameters, output: Path | None = None) -> Origin | 
         return None
     path = Path(parameters.langevin.start_from)
     if output is not None and path.resolve() == output:
-        raise InputError(
-            "langevin.start_from names the output file itself. Remove it: the same command resumes."
-        )
+        raise InputError("langevin.start_from names the output file itself. Remove it: the same command resumes.")
     try:
         record = read_record(path)
     except InputError as error:

@@ -49,14 +49,10 @@ def self_test(world: Team, backend: Backend, directory: Path) -> Iterator[Findin
                 _stepped(Team(), NumpyBackend("double", 1), parameters, (1, 1)),
             )
             where = f" on {split[0]}×{split[1]} ranks" * (world.size > 1)
-            own = np.s_[
-                :, :, engine.slab.tau.start : engine.slab.tau.stop, engine.slab.x.start : engine.slab.x.stop
-            ]
+            own = np.s_[:, :, engine.slab.tau.start : engine.slab.tau.stop, engine.slab.x.start : engine.slab.x.stop]
             expected = np.array(reference.slab_fields())
             halos = " and halos" * (world.size > 1 and method == "local")
-            yield _compare(
-                world, f"{method} steps{halos}{where}", np.array(engine.slab_fields()), expected[own]
-            )
+            yield _compare(world, f"{method} steps{halos}{where}", np.array(engine.slab_fields()), expected[own])
             yield _compare(
                 world,
                 f"{method} spectrum{where}",
@@ -93,9 +89,7 @@ def _file_output(world: Team, engine: Engine, expected: np.ndarray, directory: P
         try:
             return Path(tempfile.mkdtemp(prefix="clmpi-doctor-", dir=directory))
         except OSError as error:
-            raise InputError(
-                f"Cannot write in {directory.absolute()}: {error.strerror}. Give --directory."
-            ) from None
+            raise InputError(f"Cannot write in {directory.absolute()}: {error.strerror}. Give --directory.") from None
 
     folder = world.on_root(make_folder)
     output = Output(world, folder / "test.h5", print)
@@ -103,9 +97,7 @@ def _file_output(world: Team, engine: Engine, expected: np.ndarray, directory: P
         with output.locked():
             engine.sampler.export_fields()
             output.write_fields(engine.parameters, Offer(0, engine.slab), engine.field_piece)
-            record = Record(
-                engine.parameters, [], scalar_names(1), engine.measurement.bins, [engine.history], []
-            )
+            record = Record(engine.parameters, [], scalar_names(1), engine.measurement.bins, [engine.history], [])
             output.publish(record, {}, finished=True)
         # Every rank reads, as it does at a restart: this fails if the folder is not shared by all nodes.
         written = world.everywhere(lambda: np.array(read_fields(output.path, 0)))

@@ -47,13 +47,9 @@ Source = Callable[[Piece], np.ndarray]
 def pieces(slab: Slab, components: int, fields: tuple[int, ...] = (0, 1)) -> Iterator[Piece]:
     n_tau, n_x = slab.shape[:2]
     tau_length, x_length = max(1, PIECE_SITES // slab.columns), max(1, PIECE_SITES * n_x // slab.columns)
-    starts = itertools.product(
-        fields, range(components), range(0, n_tau, tau_length), range(0, n_x, x_length)
-    )
+    starts = itertools.product(fields, range(components), range(0, n_tau, tau_length), range(0, n_x, x_length))
     for field, component, tau, x in starts:
-        yield Piece(
-            field, component, slice(tau, min(tau + tau_length, n_tau)), slice(x, min(x + x_length, n_x))
-        )
+        yield Piece(field, component, slice(tau, min(tau + tau_length, n_tau)), slice(x, min(x + x_length, n_x)))
 
 
 def read_slab(path: Path, replica: int, slab: Slab, take: Callable[[Piece, np.ndarray], None]) -> None:

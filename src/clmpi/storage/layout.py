@@ -51,13 +51,9 @@ def reading(path: Path) -> Iterator[h5py.File]:
     try:
         with h5py.File(path, "r", locking=False) as file:
             if file.attrs.get("format") != "clmpi":
-                raise InputError(
-                    f"{path} was not written by clmpi. Name the file that `clmpi run` wrote with -o."
-                )
+                raise InputError(f"{path} was not written by clmpi. Name the file that `clmpi run` wrote with -o.")
             if (version := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format {version}, from a newer clmpi than this one. Upgrade clmpi."
-                )
+                raise InputError(f"{path} has format {version}, from a newer clmpi than this one. Upgrade clmpi.")
             yield file
     except (OSError, KeyError, RuntimeError) as error:
         raise DamagedFile(f"{path} is truncated or damaged ({error}). Restore it from a copy.") from None
@@ -76,9 +72,7 @@ def expected_bytes(parameters: Parameters) -> int:
     """About the size of the finished file, erring on the large side."""
     lattice, components = parameters.lattice, parameters.gas.components
     schedule = Schedule.of(parameters.langevin)
-    bins = min(
-        lattice.volume, 1 + int(bin_numbers(np.array(largest_energy(lattice)), parameters.output.bin_width))
-    )
+    bins = min(lattice.volume, 1 + int(bin_numbers(np.array(largest_energy(lattice)), parameters.output.bin_width)))
     per_replica = 2 * components * lattice.sites * field_dtype(parameters).itemsize + 2**16
     for samples in (schedule.thermalization // schedule.every, schedule.steps // schedule.every):
         per_replica += min(samples, SCALAR_BLOCKS) * (10 + components) * 24
@@ -128,9 +122,7 @@ def write_record(file: h5py.File, record: Record) -> None:
 
 
 def _write_checked(group: h5py.Group, name: str, values: np.ndarray) -> None:
-    group.create_dataset(
-        name, data=values, chunks=values.shape if values.size else None, fletcher32=values.size > 0
-    )
+    group.create_dataset(name, data=values, chunks=values.shape if values.size else None, fletcher32=values.size > 0)
 
 
 def write_ensemble(file: h5py.File, estimates: Mapping[str, Mapping[str, Any]]) -> None:
@@ -166,7 +158,8 @@ def _read_history(replica: h5py.Group) -> History:
 
     return History(
         **{name: replica.attrs[name].item() for name in REPLICA_ATTRIBUTES},
-        **{name: phase(replica[name]) for name in PHASES},
+        thermalization=phase(replica["thermalization"]),
+        production=phase(replica["production"]),
     )
 
 

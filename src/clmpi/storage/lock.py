@@ -81,10 +81,7 @@ class Lock:
         if all(owner.get(key) == self._owner[key] for key in ("host", "namespace")):
             try:
                 process = psutil.Process(owner["pid"])
-                return (
-                    abs(process.create_time() - owner["started"]) < 2
-                    and process.status() != psutil.STATUS_ZOMBIE
-                )
+                return abs(process.create_time() - owner["started"]) < 2 and process.status() != psutil.STATUS_ZOMBIE
             except psutil.NoSuchProcess:
                 return False
         # Watching it change needs no agreement between the nodes' clocks. An empty lock is either

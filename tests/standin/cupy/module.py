@@ -41,9 +41,7 @@ class RawModule:
     def __init__(self, *, code, options):
         self._code, self._signatures = re.sub(r"//.*", "", code), kernel_signatures(code)
         for name, kinds in self._signatures.items():
-            values = (
-                f"({k})arguments[{i}]" if "*" in k else f"*({k}*)arguments[{i}]" for i, k in enumerate(kinds)
-            )
+            values = (f"({k})arguments[{i}]" if "*" in k else f"*({k}*)arguments[{i}]" for i, k in enumerate(kinds))
             code += LAUNCHER.format(name=name, arguments=", ".join(values))
         self._library = load_library(PRELUDE + code)
 
@@ -51,9 +49,7 @@ class RawModule:
         def launch(grid, block, args):
             grid = (*grid, 1, 1)[:3]
             assert len(block) == 1 and block[0] <= 256 and min(grid) >= 1 and max(grid[1:]) <= 65535
-            values = [
-                self._checked(kind, value) for kind, value in zip(self._signatures[name], args, strict=True)
-            ]
+            values = [self._checked(kind, value) for kind, value in zip(self._signatures[name], args, strict=True)]
             pointers = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
             function = getattr(self._library, f"launch_{name}")
             counts["launches"] += 1
@@ -63,15 +59,9 @@ class RawModule:
 
     def _checked(self, kind, value):
         if "*" in kind:
-            real = (
-                ("float32", "complex64") if "#define REAL float" in self._code else ("float64", "complex128")
-            )
+            real = ("float32", "complex64") if "#define REAL float" in self._code else ("float64", "complex128")
             allowed = {"Real*": real, "double*": ("float64", "complex128"), "Index*": ("int64",)}[kind]
-            if (
-                not isinstance(value, ndarray)
-                or value.dtype.name not in allowed
-                or not value.flags.c_contiguous
-            ):
+            if not isinstance(value, ndarray) or value.dtype.name not in allowed or not value.flags.c_contiguous:
                 raise TypeError(f"{kind} needs a contiguous device array of {allowed}")
             return value.memory
         body = re.search(rf"struct {kind} \{{(.*?)\}};", self._code, flags=re.S)[1]

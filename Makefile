@@ -1,0 +1,49 @@
+# Everything sets itself up: `make demo` and `make test` need only Python 3.11+ and a C++ compiler.
+PYTHON ?= python3
+BIN := .venv/bin
+PARALLEL := .venv-parallel
+# CuPy and NVRTC compile the GPU kernels in the tests, with or without a GPU.
+CUDA_TOOLS ?= $(if $(filter Linux,$(shell uname)),cupy-cuda12x nvidia-cuda-nvrtc-cu12 nvidia-cuda-runtime-cu12)
+
+.PHONY: demo test lint test-parallel-hdf5 test-slurm test-container
+
+demo: .venv/installed
+	mkdir -p demo
+	$(BIN)/clmpi init thermal -o demo/thermal.toml --force
+	$(BIN)/mpiexec -n 2 $(BIN)/clmpi run demo/thermal.toml -o demo/thermal.h5 --force
+	$(BIN)/clmpi summary demo/thermal.h5
+	$(BIN)/clmpi plot demo/thermal.h5
+
+test: .venv/installed-dev
+	$(BIN)/pytest -q -n 2
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy src
+
+# Needs Debian's openmpi-bin, libhdf5-openmpi-dev and pkg-config.
+test-parallel-hdf5: $(PARALLEL)/installed
+	EXPECT_PARALLEL_HDF5=1 $(PARALLEL)/bin/pytest -q tests/test_ranks.py
+
+# These two need root; docs/developing.md lists their packages.
+test-slurm: .venv/installed-dev
+	$(BIN)/pytest -q tests/cluster/test_slurm.py tests/cluster/test_large_messages.py
+
+test-container: .venv/installed-dev
+	$(BIN)/pytest -q tests/cluster/test_container.py
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e '.[mpich,fftw]'
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(BIN)/pip install -q -e '.[dev]' $(CUDA_TOOLS)
+	touch $@
+
+$(PARALLEL)/installed: pyproject.toml containers/parallel-h5py.sh
+	$(PYTHON) -m venv $(PARALLEL)
+	sh containers/parallel-h5py.sh $(PARALLEL)
+	$(PARALLEL)/bin/pip install -q -e '.[dev]'
+	touch $@

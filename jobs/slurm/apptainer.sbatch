@@ -1,0 +1,23 @@
+#!/bin/bash
+# GPUs, from the image of containers/cuda12.def. For the CPU image, drop the GPUs and --nv.
+# Usage: sbatch apptainer.sbatch IMAGE.sif RUN.toml OUT.h5 [--set KEY=VALUE]...
+#SBATCH --job-name=clmpi
+#SBATCH --nodes=2
+#SBATCH --ntasks-per-node=4
+#SBATCH --gpus-per-node=4
+#SBATCH --cpus-per-task=2
+#SBATCH --time=12:00:00
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# The image has Open MPI, which needs PMIx. Folders outside this one and HOME need --bind.
+srun --mpi="${SLURM_MPI_TYPE:-pmix}" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    apptainer run --nv "$1" run "$2" -o "$3" "${@:4}"
+status=$?
+
+# 75: the signal came, five minutes before the time limit, and the checkpoint is written.
+if [ "$status" -eq 75 ]; then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

@@ -1,0 +1,20 @@
+#!/bin/bash
+# One GPU, which takes the replicas in turn.
+# Usage: sbatch one-gpu.sbatch RUN.toml OUT.h5 [--set KEY=VALUE]...
+#SBATCH --job-name=clmpi
+#SBATCH --ntasks=1
+#SBATCH --gpus-per-task=1
+#SBATCH --cpus-per-task=2
+#SBATCH --time=12:00:00
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+srun clmpi run "$1" -o "$2" --set compute.backend=cuda "${@:3}"
+status=$?
+
+# 75: the signal came, five minutes before the time limit, and the checkpoint is written.
+if [ "$status" -eq 75 ]; then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

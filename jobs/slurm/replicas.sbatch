@@ -1,0 +1,21 @@
+#!/bin/bash
+# One replica for each task, side by side. For GPUs, submit with --gpus-per-task=1.
+# Usage: sbatch replicas.sbatch RUN.toml OUT.h5 [--set KEY=VALUE]...
+#SBATCH --job-name=clmpi
+#SBATCH --ntasks=8
+#SBATCH --cpus-per-task=2
+#SBATCH --time=12:00:00
+#SBATCH --signal=USR1@300
+#SBATCH --requeue
+#SBATCH --open-mode=append
+
+# pmi2 suits MPICH. For Open MPI, submit with SLURM_MPI_TYPE=pmix.
+srun --mpi="${SLURM_MPI_TYPE:-pmi2}" --kill-on-bad-exit=1 --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+    clmpi run "$1" -o "$2" --set "langevin.replicas=$SLURM_NTASKS" --set "compute.ranks=[1,1]" "${@:3}"
+status=$?
+
+# 75: the signal came, five minutes before the time limit, and the checkpoint is written.
+if [ "$status" -eq 75 ]; then
+    scontrol requeue "$SLURM_JOB_ID"
+fi
+exit "$status"

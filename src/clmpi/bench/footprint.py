@@ -1,0 +1,85 @@
+"""Memory and start-up time of real runs, checkpoint included. Linux only."""
+
+from __future__ import annotations
+
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from clmpi.api import execute
+from clmpi.bench.harness import Bench, Row
+from clmpi.parallel.launch import RANK_VARIABLES, SIZE_VARIABLES
+from clmpi.parallel.team import Team
+from clmpi.simulation.job import Observer
+
+FIRST_STEP = """
+import os, sys
+from clmpi.cli.main import main
+from clmpi.simulation.engine import Engine
+Engine.advance = lambda *_: os._exit(0)
+main(["run", *sys.argv[1:], "--force"])
+"""
+
+
+def footprint(bench: Bench) -> Iterator[Row]:
+    """Collective."""
+    world = bench.world
+    if not os.access("/proc/self/clear_refs", os.W_OK):
+        return
+    with tempfile.TemporaryDirectory(dir=".", prefix="clmpi-bench-") as own:
+        folder = Path(world.broadcast(own))
+        for method in ("local", "fourier"):
+            if world.is_root:
+                yield _memory(bench, Team(), method, folder)
+                yield _start_up(bench, method, folder)
+            world.idle_barrier()
+            if world.size > 1:
+                yield _memory(bench, world, method, folder)
+
+
+def _resident(name: str) -> int:
+    (kilobytes,) = re.findall(rf"{name}:\s*(\d+)", Path("/proc/self/status").read_text())
+    return 1024 * int(kilobytes)
+
+
+def _memory(bench: Bench, team: Team, method: str, folder: Path) -> Row:
+    parameters = bench.parameters(method=method, steps=2, thermalization_steps=0)
+    Path("/proc/self/clear_refs").write_text("5")  # resets the peak
+    before = _resident("VmRSS")
+    execute(parameters, folder / "run.h5", Observer(), force=True, world=team)
+    before, growth = team.max(np.array([before, max(1, _resident("VmHWM") - before)]))
+    sites = parameters.lattice.sites / team.size
+    detail = f"{growth / 1e6:,.0f} MB of host memory on each, over the {before / 1e6:,.0f} MB in use before"
+    return Row(
+        f"{method} run on {team.size} rank(s), peak memory",
+        growth / sites,
+        "bytes for each site of a rank",
+        detail,
+    )
+
+
+def _start_up(bench: Bench, method: str, folder: Path) -> Row:
+    tables = bench.parameters(method=method).model_dump(exclude_none=True)
+    (folder / "run.toml").write_text(
+        "\n".join(
+            f"{name}.{key} = {json.dumps(value)}" for name, table in tables.items() for key, value in table.items()
+        )
+    )
+    alone = {name: value for name, value in os.environ.items() if name not in (*RANK_VARIABLES, *SIZE_VARIABLES)}
+
+    def seconds() -> float:
+        start = time.perf_counter()
+        command = [sys.executable, "-c", FIRST_STEP, str(folder / "run.toml"), "-o", str(folder / "start.h5")]
+        subprocess.run(command, env=alone, check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    median = seconds() if bench.quick else bench.side_by_side(seconds, rounds=3)[0]
+    return Row(f"{method} run, start to first step", median, "s", "a new process, with a warm cache")

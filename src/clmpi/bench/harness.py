@@ -1,0 +1,89 @@
+"""Setting up and timing the things that are compared."""
+
+from __future__ import annotations
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from clmpi.backends.select import choose_backend
+from clmpi.model.history import History
+from clmpi.model.parameters import Parameters
+from clmpi.model.validation import HOMES, validate
+from clmpi.parallel.launch import Placement
+from clmpi.parallel.team import Team
+from clmpi.simulation.defaults import resolve
+from clmpi.simulation.engine import Engine
+
+THERMAL_GAS = {"n_tau": 16, "temperature": 1.25, "chemical_potential": -0.1, "coupling": 1.0, "steps": 10**6}
+
+
+class Row(NamedTuple):
+    name: str
+    value: float
+    unit: str
+    detail: str = ""
+
+
+@dataclass
+class Bench:
+    world: Team
+    place: Placement
+    backend: str
+    quick: bool
+
+    @property
+    def length(self) -> int:
+        return 8 if self.quick else 64
+
+    def parameters(self, **keys: Any) -> Parameters:
+        """The paper's interacting gas on one thread, with any keys replaced."""
+        tables: dict[str, dict[str, Any]] = {}
+        for key, value in {
+            **THERMAL_GAS,
+            "shape": [self.length] * 3,
+            "backend": self.backend,
+            "threads": 1,
+            **keys,
+        }.items():
+            tables.setdefault(HOMES[key], {})[key] = value
+        return validate(tables)
+
+    def engine(self, team: Team | None = None, split: tuple[int, int] = (1, 1), **keys: Any) -> Engine:
+        parameters, chosen = resolve(self.parameters(**keys))
+        backend = choose_backend(parameters.compute, parameters.gas.components, self.place.node_rank).backend
+        engine = Engine(team or Team(), backend, parameters, split, chosen)
+        engine.begin(0, History())
+        return engine
+
+    def side_by_side(self, *actions: Callable[[], float], rounds: int = 15) -> list[float]:
+        """Median seconds. The actions take turns, so that a machine whose speed wanders treats them alike."""
+        times = [[action() for action in actions] for _ in range(1 + (2 if self.quick else rounds))]
+        return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+
+
+def timed(engine: Engine, action: Callable[[], object], count: int = 1) -> Callable[[], float]:
+    def seconds() -> float:
+        repeats = count * (20 if engine.backend.name == "cuda" else 1)  # to dwarf the final wait
+        start = time.perf_counter()
+        for _ in range(repeats):
+            action()
+        engine.backend.synchronize()
+        return (time.perf_counter() - start) / repeats
+
+    return seconds
+
+
+def stepping(engine: Engine, count: int = 2) -> Callable[[], float]:
+    def step() -> None:
+        engine.sampler.advance(engine.history.step, 1)
+        engine.history.step += 1
+
+    return timed(engine, step, count)
+
+
+def rate(engine: Engine, seconds: float) -> str:
+    sites = engine.parameters.lattice.sites * engine.parameters.gas.components
+    return f"{seconds * 1e3:.3g} ms, {sites / seconds / 1e6:,.1f} M sites/s"

@@ -1,0 +1,72 @@
+"""clmpi bench"""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+
+from clmpi._version import __version__
+from clmpi.analysis.text import table
+from clmpi.bench import accuracy, footprint, projection, scaling, speed
+from clmpi.bench.harness import Bench
+from clmpi.errors import InputError
+from clmpi.model.parameters import Compute
+from clmpi.parallel.failure import never_hanging
+from clmpi.parallel.launch import find_placement, join_world
+from clmpi.simulation.resources import start_backend
+
+# Memory comes first, while the process is still small.
+SECTIONS = {
+    "footprint": footprint.footprint,
+    "steps": speed.steps,
+    "scaling": scaling.scaling,
+    "sizes": speed.sizes,
+    "accuracy": accuracy.accuracy,
+    "projection": projection.projection,
+}
+COLLECTIVE = ("footprint", "scaling")
+
+
+def main(arguments: Namespace) -> int:
+    asked = arguments.sections or ["steps", "scaling"]
+    if unknown := set(asked) - {*SECTIONS, "all"}:
+        raise InputError(f"There is no section {min(unknown)}. Choose from {', '.join(SECTIONS)}, or all.")
+    world = join_world()
+    say = print if world.is_root and not arguments.json else lambda *_: None
+    with never_hanging(world):
+        place = find_placement(world)
+        backend, warnings = start_backend(world, Compute(backend=arguments.backend), 1, place)
+        bench = Bench(world, place, backend.name, arguments.quick)
+        say(
+            f"clmpi {__version__}, {backend.name} backend with {backend.fft_library} on {backend.device}, "
+            f"{world.size} rank(s)"
+        )
+        say(f"{bench.length}³×16, one component, double precision and one thread, unless a row says otherwise")
+        for warning in warnings:
+            say(f"WARNING: {warning}")
+        sections = {}
+        for name in (name for name in SECTIONS if name in asked or "all" in asked):
+            rows = list(SECTIONS[name](bench)) if world.is_root or name in COLLECTIVE else []
+            world.idle_barrier()
+            sections[name] = [row._asdict() for row in rows]
+            cells = [(row.name, f"{row.value:,.{2 if row.value < 10 else 0}f} {row.unit}", row.detail) for row in rows]
+            say(f"\n[{name}]\n{table(cells) if cells else 'Nothing to compare here. For ranks, use mpiexec or srun.'}")
+    if arguments.json and world.is_root:
+        machine = {
+            "backend": backend.name,
+            "device": backend.device,
+            "fft": backend.fft_library,
+            "ranks": world.size,
+        }
+        print(
+            json.dumps(
+                {
+                    "version": __version__,
+                    **machine,
+                    "quick": bench.quick,
+                    "warnings": warnings,
+                    "sections": sections,
+                }
+            )
+        )
+    return 0

@@ -1,0 +1,88 @@
+"""The sbatch scripts on a real one-node Slurm. Needs root."""
+
+import os
+import re
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import pytest
+from support import ROOT, assert_same_run, call, run, run_file, steps_saved, wait_until
+
+import clmpi
+
+KEYS = {
+    "shape": [24, 16, 16],
+    "thermalization_steps": 500,
+    "steps": 24_000,
+    "measure_every": 200,
+    "threads": None,
+}
+
+
+@pytest.fixture(scope="module")
+def slurm():
+    """Runs a command inside the cluster's network, and returns its status and output."""
+    with tempfile.TemporaryDirectory() as folder, open(f"{folder}/log", "w") as log:
+        os.chmod(folder, 0o755)
+        daemons = subprocess.Popen(
+            ["unshare", "-n", "bash", ROOT / "tests/cluster/slurm.sh", folder], stdout=log, stderr=log
+        )
+
+        def command(*words):
+            path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
+            return call(
+                ["nsenter", f"--net=/proc/{daemons.pid}/ns/net", *words],
+                SLURM_CONF=f"{folder}/slurm.conf",
+                PATH=path,
+            )
+
+        try:
+            wait_until(lambda: Path(folder, "slurmd.pid").exists(), timeout=30)
+            wait_until(lambda: "idle" in command("sinfo", "-h")[1], timeout=30)
+            yield command
+            command("scancel", "--user=root")
+            wait_until(lambda: not command("squeue", "-h")[1])
+        finally:
+            daemons.terminate()
+            daemons.wait()
+            print(Path(log.name).read_text())
+
+
+@pytest.mark.parametrize(("script", "replicas"), [("cpu-nodes", 1), ("replicas", 2)])
+def test_submit_signal_requeue_finish(slurm, tmp_path, out, script, replicas):
+    shape = [
+        "--nodes=1",
+        "--ntasks=2",
+        "--ntasks-per-node=2",
+        "--cpus-per-task=1",
+        f"--output={tmp_path}/log",
+    ]
+    path = run_file(tmp_path, **KEYS, checkpoint_minutes=0.01)
+    status, job = slurm("sbatch", "--parsable", *shape, ROOT / f"jobs/slurm/{script}.sbatch", path, out)
+    assert status == 0, job
+    job = job.strip()
+
+    def state():
+        return re.search(r"JobState=(\w+)", slurm("scontrol", "show", "job", job)[1])[1]
+
+    wait_until(lambda: steps_saved(out) > 0 or state() == "FAILED")
+    slurm("scancel", "--signal=USR1", job)  # what --signal sends before the limit
+    wait_until(lambda: state() in ("PENDING", "FAILED", "COMPLETED"))
+    assert state() == "PENDING", (tmp_path / "log").read_text()
+    slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # skips the hold after a requeue
+    wait_until(lambda: state() in ("FAILED", "COMPLETED"), timeout=200)
+
+    log = (tmp_path / "log").read_text()
+    assert state() == "COMPLETED" and "Stopped by SIGUSR1" in log and "resumed" in log, log
+    assert [job["ranks"] for job in clmpi.load(out).summary()["jobs"]] == [2, 2]
+    run(tmp_path / "calm.h5", **KEYS, replicas=replicas)
+    assert_same_run(out, tmp_path / "calm.h5")
+
+
+def test_srun_without_pmi_is_detected_and_doctor_passes_with_it(slurm, tmp_path, out):
+    status, output = slurm("srun", "-n2", "--mpi=none", "clmpi", "run", run_file(tmp_path), "-o", out)
+    assert status == 2 and output.count("does not match the library") == 1, output
+    status, output = slurm("srun", "-n2", "--mpi=pmi2", "clmpi", "doctor", "--directory", tmp_path)
+    assert status == 0 and "2 rank(s)" in output, output
