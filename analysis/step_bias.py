@@ -15,7 +15,7 @@ from clmpi.analysis.text import table, with_error
 # n_tau, T, μ, g, and the gap that is chosen at the default step
 GASES = {
     "thermal": (16, 1.25, -0.1, 1.0, 0.32),
-    "critical": (16, 1.25, 0.07875, 0.5, 0.26),
+    "critical": (16, 1.25, 0.07875, 0.5, 0.27),
     "condensate": (32, 0.625, 0.5, 0.1, 0.56),
 }
 DEFAULTS = {"fourier": (0.4, 5000, 2), "local": (0.05, 50_000, 50)}  # step, steps, measure_every

@@ -24,7 +24,7 @@ def test_the_kernels_compile_without_spills_and_allow_half_occupancy(architectur
     pattern = r"properties for (\w+)\n.*?(\d+) bytes stack frame, (\d+) bytes spill stores.*\n.*Used (\d+) registers"
     usage = {name: tuple(map(int, numbers)) for name, *numbers in re.findall(pattern, log)}
     print(architecture, precision, components, {name: registers for name, (*_, registers) in usage.items()})
-    assert set(usage) == {*STEP_KERNELS, "pack_fields", "measure_modes", "sweep"}
+    assert set(usage) == {*STEP_KERNELS, "pack_fields", "zero_mode_wall", "measure_modes", "sweep"}
     assert "warning #" not in log
     for name, (stack, spills, registers) in usage.items():
         assert (stack, spills) == (0, 0), name
@@ -40,7 +40,7 @@ def test_real_cupy_has_what_the_backend_calls():
     assert hasattr(cupy.cuda.MemoryPool, "free_all_blocks")
 
 
-@pytest.mark.parametrize(("method", "launches"), [("local", 1), ("fourier", 13)])
+@pytest.mark.parametrize(("method", "launches"), [("local", 1), ("fourier", 14)])
 def test_a_step_on_one_rank_neither_waits_nor_allocates(standin, method, launches):
     sampler = engine(backend="cuda", method=method).sampler
     sampler.advance(0, 1)

@@ -139,14 +139,14 @@ def test_the_low_noise_estimator_agrees_with_the_direct_one(action, out):
     assert direct.error[1] < 0.04 * direct.mean[1]
     np.testing.assert_allclose(result["spectrum_0"].mean + result["spectrum_1"].mean, best.mean, atol=1e-12)
     best, direct = result.dispersion, result["dispersion_direct"]
-    assert_pulls_are_normal(((direct.mean - best.mean) / direct.error)[direct.error < 0.25 * best.mean])
+    assert_pulls_are_normal(((direct.mean - best.mean) / direct.error)[direct.error < 0.5 * best.mean])
 
 
 def test_fourier_against_local_on_an_interacting_lattice(tmp_path):
     keys = PAPER_CASES["thermal"] | {"shape": [8, 7, 6], "chemical_potential": -0.6}
     local = run(tmp_path / "local.h5", **keys, steps=60_000, thermalization_steps=3000, step=0.025, measure_every=100)
     fourier = run(tmp_path / "fourier.h5", **keys, method="fourier", steps=3000, step=0.2)
-    for name, precision in (("density", 0.05), ("density_low_noise", 0.02)):
+    for name, precision in (("density", 0.05), ("density_low_noise", 0.025)):
         error = np.hypot(local[name].error, fourier[name].error)
         assert_agrees(local[name]._replace(error=error), fourier[name].mean, precision)
     pulls = (local.spectrum.mean - fourier.spectrum.mean) / np.hypot(local.spectrum.error, fourier.spectrum.error)

@@ -62,15 +62,16 @@ def test_a_sampler_with_the_wrong_noise_breaks_the_identities(out, monkeypatch):
     assert failures(trust_checks(Ensemble(read_record(out)))) == {"virial", "estimators"}
 
 
-def test_imaginary_parts_and_distant_fields_are_flagged(out):
+def test_imaginary_parts_distant_fields_and_the_wall_are_flagged(out):
     run(out, shape=[6, 6, 6], method="fourier", steps=500)
     record = read_record(out)
     assert failures(trust_checks(Ensemble(record))) == set()
     column = record.scalar_names.index
     for sums in record.histories[0].production.scalars.sums:
         sums[column("density")] += 0.02j
+        sums[column("at_wall")] += 0.02
         sums[column("static_distance")] += 0.2 * sums[column("static_norm")]
-    assert failures(trust_checks(Ensemble(record))) == {"imaginary_part", "distance"}
+    assert failures(trust_checks(Ensemble(record))) == {"imaginary_part", "distance", "wall"}
 
 
 def test_tuning_adapts_in_thermalization_only_and_keeps_what_is_given():
@@ -84,6 +85,21 @@ def test_tuning_adapts_in_thermalization_only_and_keeps_what_is_given():
     free.advance(150)
     assert free.history.gap == frozen
     assert given.history.gap == 0.1 and given.history.step_size < free.history.step_size
+
+
+@pytest.mark.parametrize("backend", ["cpu", "cuda", "numpy"], indirect=True)
+def test_the_wall_holds_a_zero_mode_that_would_run_away(backend):
+    """On the negative real axis of b ψ, the interaction pushes outwards."""
+    stepped = engine(**PAPER_CASES["critical"], shape=[4, 4, 4], method="fourier", components=2, backend=backend)
+    fields = stepped.sampler.workspace.work.real_space
+    fields[0], fields[1] = 0.8, -0.8
+    stepped.sampler.import_fields()
+    sample = stepped.measure()
+    static = np.mean(stepped.slab_fields(), axis=(2, 3, 4, 5))
+    assert sample.scalars["at_wall"] == 1
+    assert 64 * (static[0] * static[1]).sum() == pytest.approx(-np.sqrt(64 * 1.25 / 0.5))
+    stepped.advance(150)
+    assert not stepped.history.ran_away and stepped.measure().scalars["at_wall"] == 0
 
 
 def test_cooling_keeps_the_two_fields_alike_in_size():

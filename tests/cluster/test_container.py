@@ -22,7 +22,7 @@ NETWORK_FILES = (
     "apt/apt.conf.d",
     "apt/sources.list",
     "apt/sources.list.d",
-    "ssl/certs",
+    "ssl/certs/ca-certificates.crt",
 )
 
 
@@ -34,7 +34,7 @@ def sections(name):
 def copy(source, target):
     target.parent.mkdir(parents=True, exist_ok=True)
     if source.is_dir():
-        shutil.copytree(source, target, dirs_exist_ok=True, ignore_dangling_symlinks=True)
+        shutil.copytree(source, target, dirs_exist_ok=True)
     elif source.exists():
         shutil.copy(source, target)
 

@@ -15,6 +15,7 @@ FEWEST_SAMPLES = 200  # to see a tail
 STEEP_ENOUGH = 4.0
 # A finite Langevin step breaks the identities slightly, and a large lattice resolves even that.
 TOLERATED = 0.01
+LARGEST_TIME_AT_WALL = 0.005
 LARGEST_WINDING = 0.001
 LARGEST_DISTANCE = 0.15
 
@@ -33,6 +34,7 @@ def trust_checks(ensemble: Ensemble) -> list[Check]:
     checks = [_virial(ensemble), _imaginary_parts(ensemble), _distance(ensemble)]
     if ensemble.record.parameters.gas.coupling > 0:
         checks = [_force_tail(ensemble), _estimators(ensemble), *checks, _winding(ensemble)]
+        checks += [_wall(ensemble)] * (ensemble.record.parameters.langevin.method == "fourier")
     return checks
 
 
@@ -111,6 +113,16 @@ def _distance(ensemble: Ensemble) -> Check:
         )
         return Check("distance", "fail", finding, value, error)
     return Check("distance", "pass", f"The fields stay near the real manifold: {figure}.", value, error)
+
+
+def _wall(ensemble: Ensemble) -> Check:
+    value, error, _ = ensemble.scalar("at_wall")
+    figure = f"The zero mode was held back from running away in {value:.2%} of the measurements"
+    if value - error > LARGEST_TIME_AT_WALL:
+        finding = f"{figure}, enough to bias the averages. Double langevin.gap, or lower the coupling."
+        return Check("wall", "fail", finding, value, error)
+    finding = f"{figure}: too rarely to matter." if value else "The zero mode never had to be held back."
+    return Check("wall", "pass", finding, value, error)
 
 
 def _winding(ensemble: Ensemble) -> Check:

@@ -27,6 +27,7 @@ KERNELS: dict[str, Any] = {
     "pack_fields": reference_local.pack_fields,
     "interact": reference_spectral.interact,
     "fourier_step": reference_spectral.fourier_step,
+    "zero_mode_wall": reference_spectral.zero_mode_wall,
     "static_norms": reference_spectral.static_norms,
     "measure_modes": reference_spectral.measure_modes,
     "sum_segments": sum_segments,

@@ -74,6 +74,14 @@ def fourier_step(
     _write(work, modes, p.scale * w * psi, p.scale * w * b)
 
 
+def zero_mode_wall(state: np.ndarray, work: np.ndarray, at_wall: np.ndarray, p: Any) -> None:
+    occupation = np.vdot(state[1, :, 0], state[0, :, 0]).real
+    at_wall[...] = occupation < -0.999 * p.depth
+    if occupation < -1.001 * p.depth:
+        for array in (state, work):
+            array[..., 0] *= np.sqrt(-p.depth / occupation)
+
+
 def measure_modes(
     state: np.ndarray,
     forces: np.ndarray,

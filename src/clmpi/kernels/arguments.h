@@ -60,6 +60,11 @@ struct FourierStep {
   Index cool;
 };
 
+struct Wall {
+  Index item_stride;
+  double depth;
+};
+
 struct Estimator {
   double a_coupling, a_self_energy;
   double euler_step;  // of the local method; 0 for the Fourier method

@@ -189,6 +189,10 @@ extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, c
     }
 }
 
+extern "C" void zero_mode_wall(Real* state, Real* work, double* at_wall, const Wall& p, int) {
+  hold_zero_mode(p, state, work, at_wall);
+}
+
 extern "C" void static_norms(const Real* state, double* norms, const Columns& modes, int threads) {
 #pragma omp parallel for num_threads(threads_for(modes.n_columns, threads))
   for (Index mode = 0; mode < modes.n_columns; mode += width<Doubles>) static_norms_of_mode(modes, state, norms, mode);

@@ -73,6 +73,10 @@ STEP_KERNEL fourier_step(Real* __restrict__ state, Real* __restrict__ work, cons
             cooling_factor(p, norms, component), eta);
 }
 
+OTHER_KERNEL zero_mode_wall(Real* state, Real* work, double* at_wall, Wall p) {
+  if (thread_number() == 0) hold_zero_mode(p, state, work, at_wall);
+}
+
 STEP_KERNEL static_norms(const Real* state, double* norms, Columns modes) {
   const Index mode = thread_number();
   if (mode < modes.n_columns) static_norms_of_mode(modes, state, norms, mode);

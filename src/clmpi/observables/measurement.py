@@ -37,6 +37,7 @@ class Configuration(Protocol):
     mode_table: Array
     matsubara: Array
     site_table: Array
+    at_wall: Array
 
 
 class Measurement:
@@ -81,7 +82,7 @@ class Measurement:
         densities = team.sum(backend.download(self._sum_densities())) / lattice.sites
         backend.write(self._densities, densities.ravel().view(np.complex128))
         force = backend.download(configuration.site_table[-1, : configuration.slab.columns].max())
-        largest_force = math.sqrt(team.max(np.array([force]))[0])
+        force, at_wall = team.max(np.array([force, backend.download(configuration.at_wall)[0]]))
 
         self._measure_modes()
         rows = team.sum(backend.download(self._sum_bins())).reshape(backend.components, MODE_ROWS, -1)
@@ -100,9 +101,10 @@ class Measurement:
             occupations[min(1, occupations.size - 1)],
             complex(total[VIRIAL], total[VIRIAL + 1]) / backend.components,
             *total[DISTANCE:MODE_ROWS],
+            at_wall,
             *(direct if backend.components > 1 else ()),
         ]
-        return Sample(dict(zip(self._names, map(complex, values), strict=True)), correlators, largest_force)
+        return Sample(dict(zip(self._names, map(complex, values), strict=True)), correlators, math.sqrt(force))
 
 
 def _find_bins(configuration: Configuration) -> tuple[Bins, np.ndarray]:

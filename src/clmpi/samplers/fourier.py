@@ -10,7 +10,7 @@ from clmpi.backends.base import Array
 from clmpi.backends.reduction import Reduction
 from clmpi.backends.source import struct
 from clmpi.samplers.base import Sampler
-from clmpi.samplers.tuning import kernel_rates
+from clmpi.samplers.tuning import kernel_rates, wall_depth
 from clmpi.samplers.workspace import Workspace
 
 
@@ -44,6 +44,12 @@ class FourierSampler(Sampler):
             self.noise,
         )
 
+        wall = struct("Wall", item_stride=modes.item_stride, depth=wall_depth(self.parameters))
+        has_zero_mode = int(workspace.team.is_root)
+        self._hold_zero_mode = backend.bind(
+            "zero_mode_wall", (has_zero_mode,), state, workspace.work.array, workspace.at_wall, wall
+        )
+
     def tune(self, step_size: float, gap: float) -> None:
         self._step_size = step_size
         if gap == self._gap:
@@ -67,6 +73,7 @@ class FourierSampler(Sampler):
     def _take_step(self, size: float) -> None:
         self._step.step, self._step.noise_amplitude, self._step.cool = size, math.sqrt(size / 2), size > 0
         self._launch()
+        self._hold_zero_mode()
         self.workspace.work.backward()
         self.workspace.compute_forces()
 

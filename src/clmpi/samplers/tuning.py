@@ -82,6 +82,12 @@ def kernel_rates(parameters: Parameters, energies: np.ndarray, gap: float, self_
     return np.minimum(gapped, np.maximum(own, 1))
 
 
+def wall_depth(parameters: Parameters) -> float:
+    """For b ψ of the static zero mode: f(0) = −√(V T / g), where its own interaction overtakes the noise."""
+    lattice, gas = parameters.lattice, parameters.gas
+    return lattice.n_tau * math.sqrt(lattice.volume * gas.temperature / gas.coupling) if gas.coupling else math.inf
+
+
 def largest_fourier_step(parameters: Parameters, stiffness: float, gap: float) -> float:
     """Where |1 − s K A| reaches 1 for some mode, at the mean field."""
     lattice = parameters.lattice

@@ -62,6 +62,7 @@ class Workspace:
             row_stride=padded(slab.columns),
         )
         self.site_table = backend.zeros((2 * gas.components + 1, sites.row_stride), np.float64)
+        self.at_wall = backend.zeros((1,), np.float64)  # 1 while the Fourier method holds the zero mode back
         interaction = struct("Interaction", a_coupling=parameters.a * gas.coupling, scale=self.unitary)
         self._interact = backend.bind("interact", (slab.columns,), self.work.array, self.site_table, sites, interaction)
 

@@ -75,7 +75,7 @@ def expected_bytes(parameters: Parameters) -> int:
     bins = min(lattice.volume, 1 + int(bin_numbers(np.array(largest_energy(lattice)), parameters.output.bin_width)))
     per_replica = 2 * components * lattice.sites * field_dtype(parameters).itemsize + 2**16
     for samples in (schedule.thermalization // schedule.every, schedule.steps // schedule.every):
-        per_replica += min(samples, SCALAR_BLOCKS) * (10 + components) * 24
+        per_replica += min(samples, SCALAR_BLOCKS) * (11 + components) * 24
         per_replica += min(samples, SPECTRUM_BLOCKS) * components * 6 * bins * 16
     return parameters.langevin.replicas * per_replica
 
