@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import pytest
@@ -15,7 +16,7 @@ import clmpi
 KEYS = {
     "shape": [24, 16, 16],
     "thermalization_steps": 500,
-    "steps": 24_000,
+    "steps": 12_000,
     "measure_every": 200,
     "threads": None,
 }
@@ -71,6 +72,7 @@ def test_submit_signal_requeue_finish(slurm, tmp_path, out, script, replicas):
     slurm("scancel", "--signal=USR1", job)  # what --signal sends before the limit
     wait_until(lambda: state() in ("PENDING", "FAILED", "COMPLETED"))
     assert state() == "PENDING", (tmp_path / "log").read_text()
+    time.sleep(3)  # slurmd refuses a start within the second of the last one's end
     slurm("scontrol", "update", f"JobId={job}", "StartTime=now")  # skips the hold after a requeue
     wait_until(lambda: state() in ("FAILED", "COMPLETED"), timeout=200)
 

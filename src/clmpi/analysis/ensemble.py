@@ -20,10 +20,21 @@ from clmpi.analysis.statistics import (
     mean_of,
 )
 from clmpi.model.history import Record
+from clmpi.model.parameters import Parameters
 from clmpi.model.schedule import Schedule
 
 SLOW_SCALARS = ("density", "zero_mode", "first_shell")
 DIRECT, BEST = 0, 1
+
+
+def frequencies(correlators: np.ndarray, parameters: Parameters) -> np.ndarray:
+    """ω from the curvature of a correlator [lag, bin]. Not a number where noise has made ω² negative."""
+    first, middle, last = correlators
+    if parameters.lattice.n_tau < 3:
+        return np.full_like(first, np.nan)
+    if parameters.lattice.action == "exponential":
+        return np.arccosh((first + last) / (2 * middle)) / parameters.a
+    return np.sqrt((first - 2 * middle + last) / first) / parameters.a
 
 
 class Ensemble:
@@ -100,18 +111,7 @@ class Ensemble:
         return self.curve(lambda correlators: correlators[components, estimator, 0].sum(axis=0).real)
 
     def dispersion(self, estimator: int) -> Curve:
-        """ω from the correlator's curvature in τ. Not a number where noise has made ω² negative."""
-        parameters = self.record.parameters
-
-        def frequency(correlators: np.ndarray) -> np.ndarray:
-            first, middle, last = correlators[:, estimator].sum(axis=0).real
-            if parameters.lattice.n_tau < 3:
-                return np.full_like(first, np.nan)
-            if parameters.lattice.action == "exponential":
-                return np.arccosh((first + last) / (2 * middle)) / parameters.a
-            return np.sqrt((first - 2 * middle + last) / first) / parameters.a
-
-        return self.curve(frequency)
+        return self.curve(lambda means: frequencies(means[:, estimator].sum(axis=0).real, self.record.parameters))
 
     def estimates(self) -> dict[str, Any]:
         """Every scalar and curve, by its name in the file and in the summary."""

@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
+from clmpi.analysis.comparison import Comparison
 from clmpi.analysis.result import Result
 from clmpi.analysis.statistics import Curve
 from clmpi.analysis.text import describe_gas
@@ -34,21 +36,39 @@ def save_figures(result: Result, path: Path) -> list[Path]:
 
 
 def spectrum_figure(result: Result) -> Figure:
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
-    occupations, frequencies = figure.subplots(1, 2)
-    gas = result.parameters.gas
-    styles = [("_direct", "direct estimator", "0.72"), ("", "best estimator", "C0")]
-    for suffix, label, colour in styles if gas.coupling else [("", "direct estimator", "C0")]:
-        draw_curve(occupations, result[f"spectrum{suffix}"], label, colour)
-        draw_curve(frequencies, result[f"dispersion{suffix}"], label, colour)
-    for component in range(min(gas.components, 8) if gas.components > 1 else 0):
-        draw_curve(occupations, result[f"spectrum_{component}"], f"component {component}", f"C{component + 1}")
-    occupations.set(xlabel="$k$", ylabel="$f(k)$", title="Momentum spectrum")
-    frequencies.set(xlabel="$k$", ylabel=r"$\omega(k)$", title="Dispersion")
-    for axes in (occupations, frequencies):
-        _finish(axes, xscale="log", yscale="log")
+    figure = Figure(figsize=(10, 5.4), layout="constrained")
+    panels = figure.subplots(2, 2, sharex=True, height_ratios=(3, 1))
+    gas, theory = result.parameters.gas, result._theory
+    quantities = (("spectrum", "f", "Momentum spectrum"), ("dispersion", r"\omega", "Dispersion"))
+    for (main, below), (name, symbol, title) in zip(panels.T, quantities, strict=True):
+        if gas.coupling:
+            draw_curve(main, result[f"{name}_direct"], "direct estimator", "0.72")
+        draw_curve(main, result[name], "best estimator" if gas.coupling else "direct estimator", "C0")
+        for component in range(min(gas.components, 8) if gas.components > 1 and name == "spectrum" else 0):
+            draw_curve(main, result[f"spectrum_{component}"], f"component {component}", f"C{component + 1}")
+        if theory and main.has_data():
+            _draw_theory(main, below, result[name], getattr(theory, name), theory)
+        main.set(ylabel=f"${symbol}(k)$", title=title)
+        below.set(xlabel="$k$", ylabel="deviation, %")
+        _finish(main, xscale="log", yscale="log")
     figure.suptitle(_title(result))
     return figure
+
+
+def _draw_theory(main: Axes, below: Axes, curve: Curve, expected: np.ndarray, theory: Comparison) -> None:
+    known = (curve.k > 0) & (expected > 0)
+    k, mean, error, expected = (part[known] for part in (*curve, expected))
+    main.set_xscale("log")
+    main.plot(k, expected, "k--", linewidth=1, zorder=3, label=theory.name.split(",")[0].removeprefix("the "))
+    sharp = error < 0.1 * expected
+    deviation, spread = 100 * (mean / expected - 1), 100 * error / expected
+    below.axhline(0, color="k", linestyle="--", linewidth=1)
+    below.errorbar(k[sharp], deviation[sharp], spread[sharp], fmt="o", markersize=2.5, linewidth=0.8)
+
+    label, unit = (r"\xi", theory.scales["k_xi"]) if "k_xi" in theory.scales else ("T", theory.scales["k_T"])
+    top = main.secondary_xaxis("top", functions=(lambda k: np.divide(k, unit), lambda k: np.multiply(k, unit)))
+    top.set_xlabel(f"$k/k_{label}$")
+    plain_ticks(top.xaxis, k[-1] / k[0] if k.size else 1)
 
 
 def draw_curve(axes: Axes, curve: Curve, label: str, colour: str) -> None:
@@ -121,18 +141,17 @@ def _finish(axes: Axes, **scales: str) -> None:
         axes.set(**scales)
         axes.legend(fontsize="small")
         if scales:
-            plain_ticks(axes)
+            plain_ticks(axes.xaxis, axes.get_xlim()[1] / axes.get_xlim()[0])
     else:
         axes.text(0.5, 0.5, "nothing to show", transform=axes.transAxes, horizontalalignment="center", color="0.5")
 
 
-def plain_ticks(axes: Axes) -> None:
-    """0.2, 0.5, 1, 2 on a logarithmic x axis of a few decades."""
-    low, high = axes.get_xlim()
-    if high < 1000 * low:
-        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7)))
-        axes.xaxis.set_major_formatter("{x:g}")
-        axes.xaxis.set_minor_formatter(NullFormatter())
+def plain_ticks(axis: Axis, span: float) -> None:
+    """0.2, 0.5, 1, 2 on a logarithmic axis that spans a factor of a few hundred at most."""
+    if span < 1000:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span > 5 else (1, 1.5, 2, 3, 5, 7)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(NullFormatter())
 
 
 def _title(result: Result) -> str:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from clmpi.analysis.comparison import Comparison, as_json, compare
 from clmpi.analysis.convergence import convergence_warnings
 from clmpi.analysis.ensemble import Ensemble
 from clmpi.analysis.statistics import Curve, Estimate
@@ -97,6 +98,10 @@ class Result:
         return all(h.step >= self._ensemble.schedule.end and not h.ran_away for h in self._record.histories)
 
     @functools.cached_property
+    def _theory(self) -> Comparison | None:
+        return compare(self._ensemble)
+
+    @functools.cached_property
     def _checks(self) -> list[Check]:
         return trust_checks(self._ensemble)
 
@@ -138,6 +143,7 @@ class Result:
                 "finished": self.finished,
                 "thermalization_cut": self._ensemble.cut,
                 "warnings": self.warnings,
+                "theory": as_json(self._theory),
                 "trust": {check.name: check._asdict() for check in self._checks},
                 "replicas": [self._describe_replica(number) for number in range(len(self._record.histories))],
                 "parameters": self.parameters.model_dump(),

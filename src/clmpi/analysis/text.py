@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import shutil
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from clmpi.model.history import scalar_names
@@ -67,9 +67,10 @@ def summary_text(summary: dict[str, Any]) -> str:
         f"{job['backend']} backend, {parameters.compute.precision} precision, {job['ranks']} rank(s), "
         f"{sum(job['seconds'] for job in summary['jobs']):,.0f} s in {len(summary['jobs'])} job(s)",
         "",
-        table([("", "mean(error)", "τ_int in steps"), *_scalar_rows(summary, parameters.gas.components)]),
+        table([("", "mean(error)", "τ_int in steps", "theory", "deviation"), *_scalar_rows(summary, parameters)]),
         "",
-        table([("k", "f(k)", "f(k), direct", "ω(k)"), *_spectrum_rows(summary)]),
+        table([("k", "f(k)", "f(k), direct", "theory", "deviation", "ω(k)", "theory"), *_spectrum_rows(summary)]),
+        *_about_theory(summary["theory"]),
     ]
     if any(replica["ran_away"] for replica in replicas):
         rows = [
@@ -89,29 +90,50 @@ def summary_text(summary: dict[str, Any]) -> str:
     return "\n".join(lines)
 
 
-def _scalar_rows(summary: dict[str, Any], components: int) -> list[tuple[str, str, str]]:
-    labels = dict(ROWS)
-    if summary["parameters"]["gas"]["coupling"] == 0:
+def _scalar_rows(summary: dict[str, Any], parameters: Parameters) -> Iterator[tuple[str, ...]]:
+    labels, components, theory = dict(ROWS), parameters.gas.components, summary["theory"] or {}
+    if parameters.gas.coupling == 0:
         del labels["density_low_noise"]
     labels |= {f"density_{c}": f"density of component {c}" for c in range(components) if components > 1}
-    users = (name for name, value in summary.items() if isinstance(value, dict) and "tau" in value)
-    labels |= {name: name for name in users if name not in (*scalar_names(components), *ROWS)}
-    return [
-        (
-            label,
-            with_error(value["mean"], value["error"]),
-            "–" if value["tau"] is None else f"{value['tau']:,.{int(value['tau'] < 100)}f}",
-        )
-        for name, label in labels.items()
-        for value in [summary[name]]
-    ]
+    scalars = (name for name, value in summary.items() if isinstance(value, dict) and "tau" in value)
+    labels |= {name: name for name in scalars if name not in (*scalar_names(components), *ROWS)}
+    for name, label in labels.items():
+        mean, error, tau = summary[name].values()
+        shown_tau = "–" if tau is None else f"{tau:,.{int(tau < 100)}f}"
+        yield label, with_error(mean, error), shown_tau, *_beside(mean, theory.get(name.removesuffix("_low_noise")))
 
 
-def _spectrum_rows(summary: dict[str, Any], count: int = 7) -> list[tuple[str, ...]]:
+def _spectrum_rows(summary: dict[str, Any], count: int = 7) -> Iterator[tuple[str, ...]]:
     k = summary["spectrum"]["k"]
-    bins = sorted({min(len(k) - 1, round(len(k) ** (i / count))) for i in range(count)})
-    curves = [summary[name] for name in ("spectrum", "spectrum_direct", "dispersion")]
-    return [(f"{k[i]:.4f}", *(with_error(curve["mean"][i], curve["error"][i]) for curve in curves)) for i in bins]
+    theory = summary["theory"] or dict.fromkeys(("spectrum", "dispersion"), [None] * len(k))
+    for i in sorted({min(len(k) - 1, round(len(k) ** (step / count))) for step in range(count)}):
+        best, direct, omega = (
+            with_error(summary[name]["mean"][i], summary[name]["error"][i])
+            for name in ("spectrum", "spectrum_direct", "dispersion")
+        )
+        expected = _beside(summary["spectrum"]["mean"][i], theory["spectrum"][i])
+        yield f"{k[i]:.4f}", best, direct, *expected, omega, _beside(None, theory["dispersion"][i])[0]
+
+
+def _beside(measured: float | None, expected: float | None) -> tuple[str, str]:
+    """The theory's value, and the measurement's relative deviation from it."""
+    if not expected:
+        return "", ""
+    return f"{expected:.5g}", "" if measured is None else f"{measured / expected - 1:+.2%}"
+
+
+def _about_theory(theory: dict[str, Any] | None) -> list[str]:
+    if theory is None:
+        return []
+    text = f"The theory is {theory['name']}, on this lattice. k_T = {theory['k_T']:.3g}"
+    if "k_xi" in theory:
+        text += f", k_ξ = {theory['k_xi']:.3g}"
+    if "diluteness_bare" in theory:
+        text += (
+            f". The diluteness √(ρa³) is {theory['diluteness_bare']:.3g} with the bare coupling, and "
+            f"{theory['diluteness_renormalised']:.3g} with the renormalised one"
+        )
+    return ["", _wrapped("", f"{text}.")]
 
 
 def _wrapped(prefix: str, text: str) -> str:

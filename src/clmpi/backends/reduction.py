@@ -9,6 +9,9 @@ import numpy as np
 from clmpi.backends.base import Array, Backend, Launch
 from clmpi.backends.source import struct
 
+# Groups are gathered within tiles of this many columns, which stay in the first-level cache.
+TILE = 4096
+
 
 class Reduction:
     """Sums the first `rows` rows of a table [row, column] into groups of columns.
@@ -18,36 +21,24 @@ class Reduction:
 
     def __init__(self, backend: Backend, table: Array, rows: int, groups: np.ndarray, n_groups: int = 1) -> None:
         """`groups` holds the group of each column that counts."""
-        ordered = n_groups > 1
-        order = np.argsort(groups, kind="stable") if ordered else np.zeros(1, np.int64)
-        sizes = np.bincount(groups, minlength=n_groups)
-        length = max(32, math.isqrt(int(sizes.max())))
-        bounds = np.concatenate([[0], np.cumsum(sizes)])
-        starts = np.union1d(bounds, np.arange(0, bounds[-1], length))
-        n_segments = starts.size - 1
-        partial = backend.zeros((rows, n_segments), np.float64)
-        self.sums = backend.zeros((rows, n_groups), np.float64)
-        device_order = backend.upload(order.astype(np.int64))
+        tile = TILE if n_groups > 1 else max(32, math.isqrt(groups.size))
+        labels = np.arange(groups.size) // tile * n_groups + groups
+        order = np.argsort(labels, kind="stable")
+        starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-2)) if groups.size else np.zeros(1, int)
+        segment_groups = groups[order[starts[:-1]]]
+        group_starts = np.concatenate([[0], np.cumsum(np.bincount(segment_groups, minlength=n_groups))])
 
-        def summing(values: Array, starts: np.ndarray, sums: Array, ordered: bool) -> Launch:
-            size = sums.shape[1]
-            p = struct(
-                "Segments",
-                n_rows=rows,
-                row_stride=values.shape[1],
-                n_segments=size,
-                out_stride=size,
-                ordered=ordered,
-            )
-            device_starts = backend.upload(starts.astype(np.int64))
-            return backend.bind("sum_segments", (size, rows), values, device_order, device_starts, sums, p)
+        def summing(values: Array, order: np.ndarray, starts: np.ndarray) -> tuple[Launch, Array]:
+            size, ordered = starts.size - 1, n_groups > 1
+            sums = backend.zeros((rows, size), np.float64)
+            p = struct("Segments", n_rows=rows, row_stride=values.shape[1], n_segments=size, ordered=ordered)
+            lists = (backend.upload(indices.astype(np.int64)) for indices in (order if ordered else order[:1], starts))
+            return backend.bind("sum_segments", (size, rows), values, *lists, sums, p), sums
 
-        self._passes = (
-            summing(table, starts, partial, ordered),
-            summing(partial, np.searchsorted(starts, bounds), self.sums, False),
-        )
+        self._first, partial = summing(table, order, starts)
+        self._second, self.sums = summing(partial, np.argsort(segment_groups, kind="stable"), group_starts)
 
     def __call__(self) -> Array:
-        for launch in self._passes:
-            launch()
+        self._first()
+        self._second()
         return self.sums

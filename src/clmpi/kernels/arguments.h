@@ -72,7 +72,7 @@ struct Estimator {
 };
 
 struct Segments {
-  Index n_rows, row_stride, n_segments, out_stride;
+  Index n_rows, row_stride, n_segments;
   Index ordered;
 };
 

@@ -8,5 +8,5 @@ KERNEL void sum_segment(const Segments& p, const double* values, const Index* or
   const double* line = values + row * p.row_stride;
   double sum = 0;
   for (Index i = starts[segment]; i < starts[segment + 1]; ++i) sum += line[p.ordered ? order[i] : i];
-  sums[row * p.out_stride + segment] = sum;
+  sums[row * p.n_segments + segment] = sum;
 }

@@ -1,0 +1,52 @@
+"""Self-consistent Hartree-Fock theory of the U(𝒩) gas above the transition."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from clmpi.model.momenta import levels
+from clmpi.model.parameters import Gas, Lattice
+from clmpi.theory import ideal
+from clmpi.theory.mean_field import self_energy
+
+
+class HartreeFock(NamedTuple):
+    """An ideal gas at a shifted chemical potential. Densities count all components."""
+
+    chemical_potential: float
+    density: float
+    density_jacobian: float
+
+
+def in_continuum(gas: Gas, dimensions: int = 3) -> HartreeFock:
+    mu = _shifted(gas, lambda mu: ideal.continuum_density(gas.temperature, mu, dimensions))
+    density = gas.components * ideal.continuum_density(gas.temperature, mu, dimensions)
+    return HartreeFock(mu, density, density)
+
+
+def on_lattice(lattice: Lattice, gas: Gas) -> HartreeFock:
+    """At finite volume and N_τ. The shift is set by the plain density, not by the weighted one."""
+    energies, counts, _ = levels(lattice)
+    n_tau = ideal.effective_n_tau(lattice)
+    mu = _shifted(gas, lambda mu: counts @ ideal.occupation(energies - mu, gas.temperature, n_tau) / lattice.volume)
+    plain, weighted = ideal.lattice_densities(lattice, gas.temperature, mu)
+    return HartreeFock(mu, gas.components * plain, gas.components * weighted)
+
+
+def _shifted(gas: Gas, density_of_one: Callable[[float], float]) -> float:
+    from scipy.optimize import brentq
+
+    if gas.coupling == 0:
+        return gas.chemical_potential
+
+    def mismatch(mu: float) -> float:
+        return mu - gas.chemical_potential + self_energy(gas, gas.components * density_of_one(mu))
+
+    high = min(gas.chemical_potential, -1e-12 * gas.temperature)
+    if mismatch(high) < 0:
+        raise ValueError("Hartree-Fock theory has no solution here: the gas is condensed.")
+    low = high - 1e-3 * gas.temperature
+    while mismatch(low) > 0:
+        low = high + 2 * (low - high)
+    return brentq(mismatch, low, high, xtol=1e-15)

@@ -1,0 +1,105 @@
+"""The ideal Bose gas, in the continuum and on the lattice. Energies E are counted from μ."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from clmpi.model.momenta import levels
+from clmpi.model.parameters import Lattice
+
+ZETA_3_2 = 2.612375348685488
+
+
+def occupation(energy: ArrayLike, temperature: float, n_tau: int | None = None) -> np.ndarray:
+    """Bose-Einstein; with `n_tau`, what the paper's action gives in its place."""
+    x = np.asarray(energy, float) / temperature
+    if n_tau is None:
+        return np.exp(-x) / -np.expm1(-x)
+    r = 1 - x / n_tau
+    return r ** (n_tau - 1) / (1 - r**n_tau)
+
+
+def frequency(energy: ArrayLike, temperature: float, n_tau: int | None = None) -> np.ndarray:
+    """What the dispersion estimator gives for a free mode."""
+    energy = np.asarray(energy, float)
+    return energy if n_tau is None else energy / abs(1 - energy / (temperature * n_tau))
+
+
+def matsubara_error(energy_over_temperature: ArrayLike, n_tau: int) -> np.ndarray:
+    """The relative error of an occupation under the paper's action."""
+    return occupation(energy_over_temperature, 1, n_tau) / occupation(energy_over_temperature, 1) - 1
+
+
+def effective_n_tau(lattice: Lattice) -> int | None:
+    """The `n_tau` to pass to these functions: the exponential action has no error for free modes."""
+    return lattice.n_tau if lattice.action == "paper" else None
+
+
+def thermal_wavelength(temperature: float) -> float:
+    return math.sqrt(4 * math.pi / temperature)
+
+
+def critical_temperature(density: float) -> float:
+    """T_c⁰ of one component, in the three-dimensional continuum."""
+    return 4 * math.pi * (density / ZETA_3_2) ** (2 / 3)
+
+
+def continuum_density(temperature: float, chemical_potential: float, dimensions: int = 3) -> float:
+    """Of one component, in an infinite volume."""
+    from scipy.integrate import quad
+
+    def shell(k: float) -> float:
+        return k ** (dimensions - 1) * float(occupation(k**2 - chemical_potential, temperature))
+
+    surface = 2 * math.pi ** (dimensions / 2) / math.gamma(dimensions / 2)
+    return surface / (2 * math.pi) ** dimensions * quad(shell, 0, math.sqrt(50 * temperature), limit=200)[0]
+
+
+def lattice_densities(lattice: Lattice, temperature: float, chemical_potential: float) -> tuple[float, float]:
+    """Of one component: the plain density, and the Jacobian-weighted one."""
+    energies, counts, jacobians = levels(lattice)
+    occupations = occupation(energies - chemical_potential, temperature, effective_n_tau(lattice))
+    return float(counts @ occupations) / lattice.volume, float(jacobians @ occupations) / lattice.volume
+
+
+def _box_levels(length: int | float, temperature: float) -> tuple[np.ndarray, np.ndarray]:
+    """The excited energies of a periodic cube in the continuum, up to 40 T, and their numbers of modes."""
+    unit = (2 * math.pi / length) ** 2
+    reach = math.ceil(math.sqrt(40 * temperature / unit))
+    line = np.bincount(np.arange(-reach, reach + 1) ** 2).astype(float)
+    counts = np.convolve(np.convolve(line, line)[: line.size], line)[1 : line.size]
+    return unit * np.arange(1, line.size), counts
+
+
+def box_condensate_fraction(relative_temperature: ArrayLike, length: float, temperature: float) -> np.ndarray:
+    """ρ₀/ρ against T/T_c⁰, in a periodic cube of this length at this fixed temperature."""
+    from scipy.optimize import brentq
+
+    energies, counts = _box_levels(length, temperature)
+
+    def fraction(ratio: float) -> float:
+        total = ZETA_3_2 * (length / thermal_wavelength(temperature)) ** 3 / ratio**1.5
+
+        def excess(condensed: float) -> float:
+            gap = temperature * math.log1p(1 / condensed)
+            return condensed + counts @ occupation(energies + gap, temperature) - total
+
+        return brentq(excess, 1e-12, total) / total
+
+    return np.vectorize(fraction)(relative_temperature)
+
+
+def density_correction(lattice: Lattice, temperature: float) -> float:
+    """δρ: what the weighted density of a cubic lattice lacks against the continuum's in the same box, at μ → 0."""
+    if len(lattice.shape) != 3 or len(set(lattice.shape)) > 1:
+        raise ValueError("δρ is defined for a cubic lattice.")
+    box_energies, box_counts = _box_levels(lattice.shape[0], temperature)
+    energies, _, jacobians = (part[1:] for part in levels(lattice))
+    excited = box_counts @ occupation(box_energies, temperature)
+    excited -= jacobians @ occupation(energies, temperature, effective_n_tau(lattice))
+    # Both zero modes diverge as μ → 0, but their difference does not.
+    zero_mode = -1 / (2 * lattice.n_tau) if lattice.action == "paper" else 0
+    return float(excited + zero_mode) / lattice.volume
