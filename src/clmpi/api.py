@@ -3,34 +3,31 @@
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import time
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
+from clmpi.errors import InputError
 from clmpi.model.history import Record
-from clmpi.model.runfile import Config, read_parameters
+from clmpi.model.parameters import Parameters
+from clmpi.model.runfile import Config
 from clmpi.parallel.failure import never_hanging
 from clmpi.parallel.launch import join_world
 from clmpi.parallel.team import Team
 from clmpi.simulation.engine import Observable
-from clmpi.simulation.job import Job, Observer
-from clmpi.simulation.plan import Plan, make_plan, time_steps
+from clmpi.simulation.job import Job, Observer, Outcome
+from clmpi.simulation.plan import make_plan, time_steps
+from clmpi.simulation.points import read_request
 from clmpi.simulation.stopping import caught_signals
 from clmpi.storage.output import Output
+from clmpi.storage.scan_index import write_index
 
 if TYPE_CHECKING:
     from clmpi.analysis.result import Result
-
-
-class Outcome(NamedTuple):
-    plan: Plan
-    stopped_by: str | None = None
-    runaways: int = 0
-    had_work: bool = False
-    seconds_per_step: float = 0.0  # of a dry run
 
 
 def run(
@@ -50,7 +47,8 @@ def run(
     """
     from clmpi.analysis.result import load
 
-    return load(execute(config, Path(output), _Warner(), force=force, observables=observables).plan.output)
+    execute(config, Path(output), _Warner(), force=force, observables=observables)
+    return load(output)
 
 
 class _Warner(Observer):
@@ -60,36 +58,61 @@ class _Warner(Observer):
 
 def execute(
     config: Config,
-    path: Path,
+    path: Path | None,
     observer: Observer,
-    overrides: Iterable[str] = (),
+    overrides: Sequence[str] = (),
     force: bool = False,
     dry_run: bool = False,
     observables: Mapping[str, Observable] | None = None,
     world: Team | None = None,
+    point: int | None = None,
 ) -> Outcome:
+    """A run, or the points of a scan in turn. Without a `path`, the output is named after the run file."""
     started, world = time.monotonic(), world or join_world()
     observer = observer if world.is_root else Observer()
-    output = Output(world, path, observer.note)
-    # Signals are caught after MPI has started, as some libraries install handlers of their own.
-    with caught_signals() as signals, never_hanging(world), contextlib.ExitStack() as cleanup:
-        asked = world.on_root(lambda: read_parameters(config, overrides))
+
+    def carry_out(asked: Parameters, path: Path) -> Outcome:
+        output = Output(world, path, observer.note)
         world.on_root(output.check_writable)
+        with contextlib.nullcontext() if dry_run else output.locked():
+            plan = make_plan(world, asked, output, observables or {}, force, dry_run)
+            observer.planned(plan)
+            for warning in plan.warnings:
+                observer.warn(warning)
+            if dry_run:
+                outcome = Outcome(seconds_per_step=time_steps(world, plan))
+            else:
+                had_work, deadline = bool(plan.unfinished), started + 60 * (asked.output.time_budget_minutes or math.inf)
+                stopped_by = Job(world, plan, output, observer, _ensemble, deadline).run(signals) if had_work else None
+                runaways = world.broadcast(sum(history.ran_away for history in plan.record.histories))
+                outcome = Outcome(stopped_by, runaways, had_work)
+            observer.ended(plan, outcome)
+            plan.engine.team.free()
+        return outcome
+
+    # Signals are caught after MPI has started, as some libraries install handlers of their own.
+    with caught_signals() as signals, never_hanging(world):
+        request = world.on_root(lambda: read_request(config, overrides))
+        path = path or Path(Path(str(config)).stem + ("" if isinstance(request, list) else ".h5"))
+        if not isinstance(request, list):
+            if point is not None:
+                raise InputError("--point picks a point of a scan, and this run file has no [scan]. Remove the flag.")
+            return carry_out(request, path)
+
+        if point is not None and not 0 <= point < len(request):
+            raise InputError(f"There is no point {point}. This scan's are numbered 0 to {len(request) - 1}.")
+        folder, total = path.expanduser(), Outcome()
         if not dry_run:
-            cleanup.enter_context(output.locked())
-        plan = make_plan(world, asked, output, observables or {}, force, dry_run)
-        observer.planned(plan)
-        for warning in plan.resources.warnings:
-            observer.warn(warning)
-        if dry_run:
-            outcome = Outcome(plan, seconds_per_step=time_steps(world, plan))
-        else:
-            had_work = bool(plan.unfinished)
-            stopped_by = Job(world, plan, output, observer, _ensemble, started).run(signals) if had_work else None
-            runaways = world.broadcast(sum(history.ran_away for history in plan.record.histories))
-            outcome = Outcome(plan, stopped_by, runaways, had_work)
-        plan.engine.team.free()
-    return outcome
+            world.on_root(lambda: write_index(folder, {f"{p.name}.h5": p.values for p in request}))
+        for number in range(len(request)) if point is None else [point]:
+            name, _, parameters = request[number]
+            observer.reached(number, len(request), name)
+            place = folder if folder.is_dir() else folder.parent  # a dry run makes no folder
+            outcome = carry_out(parameters, world.broadcast(place) / f"{name}.h5")
+            total = Outcome(outcome.stopped_by, total.runaways + outcome.runaways, total.had_work or outcome.had_work)
+            if total.stopped_by:
+                break
+        return total
 
 
 def _ensemble(record: Record) -> dict[str, Any]:

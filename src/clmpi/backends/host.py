@@ -17,7 +17,7 @@ class HostBackend(Backend):
     def __init__(self, precision: str, components: int, threads: int = 1) -> None:
         super().__init__(precision, components, threads)
         self.device = processor_name()
-        self.fft_library = host_fft.library()
+        self.fft_library = host_fft.library(precision)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         size = math.prod(shape) * np.dtype(dtype).itemsize

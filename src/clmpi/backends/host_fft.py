@@ -1,4 +1,4 @@
-"""FFTs on the host: pyFFTW where it is installed, else SciPy."""
+"""FFTs on the host: pyFFTW where it is installed, else SciPy; MKL for what it does better."""
 
 from __future__ import annotations
 
@@ -15,15 +15,32 @@ TUNED_SIZE = 2**16
 PLANNING_SECONDS = 4.0
 
 
-def library() -> str:
-    return "pyfftw" if importlib.util.find_spec("pyfftw") else "scipy"
+def library(precision: str) -> str:
+    general = "pyfftw" if importlib.util.find_spec("pyfftw") else "scipy"
+    return f"mkl and {general}" if precision == "single" and importlib.util.find_spec("mkl_fft") else general
 
 
 def plan(example: np.ndarray, axes: tuple[int, ...], threads: int, processor: str) -> Transform:
     threads = threads if example.size >= TUNED_SIZE else 1
-    if library() == "scipy":
+    name = library("single" if example.dtype == np.complex64 else "double")
+    # MKL is twice as fast in single precision, but only over all axes: its batches loop in Python.
+    if name.startswith("mkl") and len(axes) == example.ndim and example.size >= TUNED_SIZE // 4:
+        return _mkl_plan(threads)
+    if name.endswith("scipy"):
         return _scipy_plan(axes, threads)
     return _fftw_plan(example, axes, threads, processor)
+
+
+def _mkl_plan(threads: int) -> Transform:
+    import mkl
+    import mkl_fft
+
+    def transform(array: np.ndarray, inverse: bool) -> None:
+        mkl.set_num_threads(threads)
+        function, norm = (mkl_fft.ifftn, "forward") if inverse else (mkl_fft.fftn, "backward")
+        function(array, norm=norm, out=array)
+
+    return transform
 
 
 def _scipy_plan(axes: tuple[int, ...], threads: int) -> Transform:

@@ -36,7 +36,8 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "run a simulation, alone or under mpiexec or srun; the same command again resumes it")
     run.epilog = EXIT_STATUS
     run.add_argument("file", type=Path, help="the run file")
-    run.add_argument("-o", "--output", type=Path, help="the HDF5 file; the run file's name with .h5 if left out")
+    run.add_argument("-o", "--output", type=Path, help="the HDF5 file, or a scan's folder; named after the run file if left out")
+    run.add_argument("--point", type=int, metavar="N", help="run only this point of a scan, counted from 0")
     run.add_argument(
         "--set",
         action="append",

@@ -92,3 +92,4 @@ class Console(Observer):
     def close(self) -> None:
         if self._bar is not None:
             self._bar.stop()
+        self._bar, self._first, self._next_line = None, None, FIRST_LINE_SECONDS

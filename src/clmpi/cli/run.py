@@ -3,43 +3,66 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import shlex
 from argparse import Namespace
 from pathlib import Path
 
-from clmpi.api import Outcome, execute
+from clmpi.api import execute
 from clmpi.cli.progress import Console, duration
 from clmpi.errors import InputError
-from clmpi.parallel.launch import speaks_for_job
+from clmpi.simulation.job import Outcome
+from clmpi.simulation.plan import Plan
 from clmpi.storage.layout import expected_bytes
 
 RAN_AWAY, STOPPED_EARLY = 3, 75
 
 
 def main(arguments: Namespace) -> int:
-    path = arguments.output or Path(f"{arguments.file.stem}.h5")
-    if path.resolve() == arguments.file.resolve() and path.suffix != ".h5":
+    path = arguments.output
+    if path and path.resolve() == arguments.file.resolve() and path.suffix != ".h5":
         raise InputError(f"{path} is the run file itself. Choose another output with -o.")
-    with contextlib.closing(Console()) as console:
-        outcome = execute(arguments.file, path, console, arguments.set, arguments.force, arguments.dry_run)
-    if speaks_for_job():
-        print(_dry_run_report(outcome) if arguments.dry_run else _last_words(outcome, path))
+    with contextlib.closing(_Reporter(arguments.dry_run)) as console:
+        outcome = execute(
+            arguments.file, path, console, arguments.set, arguments.force, arguments.dry_run, point=arguments.point
+        )
+    if console.scan_folder and not arguments.dry_run:
+        print(f"\nFor the whole scan: clmpi summary {shlex.quote(console.scan_folder)}")
     return STOPPED_EARLY if outcome.stopped_by else RAN_AWAY if outcome.runaways else 0
 
 
-def _last_words(outcome: Outcome, path: Path) -> str:
-    look = f"clmpi summary {shlex.quote(str(path))}"
+class _Reporter(Console):
+    def __init__(self, dry_run: bool) -> None:
+        super().__init__()
+        self._dry_run, self._in_scan, self.scan_folder = dry_run, False, ""
+
+    def reached(self, number: int, count: int, name: str) -> None:
+        print(f"{os.linesep * self._in_scan}point    {number} (of 0 to {count - 1}): {name}")
+        self._in_scan = True
+
+    def ended(self, plan: Plan, outcome: Outcome) -> None:
+        self.close()
+        self.scan_folder = _short(plan.output.parent) if self._in_scan else ""
+        print(_dry_run_report(plan, outcome) if self._dry_run else _last_words(plan, outcome))
+
+
+def _short(path: Path) -> str:
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
+
+
+def _last_words(plan: Plan, outcome: Outcome) -> str:
+    path = _short(plan.output)
+    look = f"clmpi summary {shlex.quote(path)}"
     if outcome.stopped_by:
         return f"Stopped by {outcome.stopped_by}, with a checkpoint in {path}. The same command resumes."
     if outcome.runaways:
-        return f"{outcome.runaways} of {len(outcome.plan.record.histories)} replica(s) ran away. See: {look}"
+        return f"{outcome.runaways} of {len(plan.record.histories)} replica(s) ran away. See: {look}"
     if not outcome.had_work:
         return f"{path} is finished already. Raise langevin.steps or langevin.replicas to extend it."
-    return f"Finished in {duration(outcome.plan.record.jobs[-1]['seconds'])}. See: {look}"
+    return f"Finished in {duration(plan.record.jobs[-1]['seconds'])}. See: {look}"
 
 
-def _dry_run_report(outcome: Outcome) -> str:
-    plan = outcome.plan
+def _dry_run_report(plan: Plan, outcome: Outcome) -> str:
     return (
         f"memory   {plan.resources.bytes_per_rank / 1e9:,.2f} GB for each rank\n"
         f"file     {expected_bytes(plan.record.parameters) / 1e6:,.1f} MB, and as much again for a checkpoint\n"

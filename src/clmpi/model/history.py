@@ -16,7 +16,7 @@ FORCE_OCTAVES = (-48, 16)
 
 
 def scalar_names(components: int) -> list[str]:
-    names = ["density", "density_jacobian", "density_low_noise", "zero_mode", "first_shell"]
+    names = ["density", "density_jacobian", "density_low_noise", "zero_mode", "zero_mode_squared", "first_shell"]
     names += ["virial", "distance", "static_distance", "static_norm", "at_wall"]
     return names + [f"density_{component}" for component in range(components) if components > 1]
 

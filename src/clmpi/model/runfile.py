@@ -12,9 +12,11 @@ from typing import Any
 
 from clmpi.errors import InputError
 from clmpi.model.parameters import Parameters
-from clmpi.model.validation import fold_case, validate
+from clmpi.model.validation import fold_case
 
-Config = str | os.PathLike[str] | Mapping[str, Any] | Parameters
+Source = str | os.PathLike[str] | Mapping[str, Any]
+Config = Source | Parameters
+FILE_KEYS = ("start_from", "file")
 
 # UTF-32 first: its little-endian mark begins with UTF-16's.
 MARKS = {
@@ -38,19 +40,16 @@ TYPING_HINTS = (
 )
 
 
-def read_parameters(config: Config, overrides: Iterable[str] = ()) -> Parameters:
-    """Validate a run file, or a dictionary of its tables, with `table.key=value` overrides."""
-    if isinstance(config, Parameters):
-        config = config.model_dump()
-    tables = fold_case(config) if isinstance(config, Mapping) else _read_tables(Path(config))
+def read_tables(config: Source, overrides: Iterable[str] = ()) -> dict[str, Any]:
+    """The tables of a run file or a dictionary, with `table.key=value` overrides. Not yet validated."""
+    tables = fold_case(config) if isinstance(config, Mapping) else _read_file(Path(config))
     for override in overrides:
         _apply(override, tables)
-    if isinstance(langevin := tables.get("langevin"), dict):
-        _anchor_start_file(langevin, Path.cwd())
-    return validate(tables)
+    _anchor_files(tables, Path.cwd())
+    return tables
 
 
-def _read_tables(path: Path) -> dict[str, Any]:
+def _read_file(path: Path) -> dict[str, Any]:
     try:
         with path.open("rb") as file:
             data = file.read(2**20)
@@ -63,14 +62,21 @@ def _read_tables(path: Path) -> dict[str, Any]:
         tables = fold_case(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain_syntax(path, text, error)) from None
-    if isinstance(langevin := tables.get("langevin"), dict):
-        _anchor_start_file(langevin, path.parent)
+    _anchor_files(tables, path.parent)
     return tables
 
 
-def _anchor_start_file(langevin: dict[str, Any], folder: Path) -> None:
-    if isinstance(name := langevin.get("start_from"), str | os.PathLike):
-        langevin["start_from"] = os.path.abspath(folder / Path(name).expanduser())
+def _anchor_files(table: dict[str, Any], folder: Path) -> None:
+    def anchored(name: Any) -> Any:
+        if isinstance(name, list):  # in a scan
+            return [anchored(item) for item in name]
+        return os.path.abspath(folder / Path(name).expanduser()) if isinstance(name, str | os.PathLike) else name
+
+    for key, value in table.items():
+        if isinstance(value, dict):
+            _anchor_files(value, folder)
+        elif key.rpartition(".")[2] in FILE_KEYS:
+            table[key] = anchored(value)
 
 
 def _decode(data: bytes, path: Path) -> str:

@@ -64,6 +64,15 @@ def fold_case(config: Mapping[str, Any]) -> dict[str, Any]:
     return folded
 
 
+def dotted_name(name: str) -> str:
+    """The full name of a key of a scan, which may be given without its table."""
+    table, _, key = name.rpartition(".")
+    table = table or HOMES.get(key, "")
+    if table not in TABLES or key not in TABLES[table].model_fields:
+        raise InputError(f"scan.{name} is not a key. {_suggest(key, None)}")
+    return f"{table}.{key}"
+
+
 def _unknown_names(tables: dict[str, Any]) -> list[str]:
     problems = []
     for name, table in tables.items():

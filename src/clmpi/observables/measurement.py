@@ -98,6 +98,7 @@ class Measurement:
             complex(total[JACOBIAN], total[JACOBIAN + 1]),
             best.sum(),
             occupations[0],
+            occupations[0] ** 2,
             occupations[min(1, occupations.size - 1)],
             complex(total[VIRIAL], total[VIRIAL + 1]) / backend.components,
             *total[DISTANCE:MODE_ROWS],

@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from clmpi.errors import ClmpiError
+from clmpi.errors import ClmpiError, InputError
 from clmpi.model.history import History
-from clmpi.model.runfile import Config, read_parameters
+from clmpi.model.runfile import Config
 from clmpi.parallel.launch import join_world
 from clmpi.simulation.defaults import resolve
 from clmpi.simulation.engine import Engine
+from clmpi.simulation.points import read_request
 from clmpi.simulation.resources import allot
 from clmpi.simulation.resume import find_origin
 
@@ -24,7 +25,9 @@ class Simulation:
 
     def __init__(self, config: Config, replica: int = 0) -> None:
         world = join_world()
-        parameters, chosen = resolve(read_parameters(config).updated(langevin={"replicas": 1}))
+        if isinstance(asked := read_request(config), list):
+            raise InputError("A Simulation is one run. Remove the [scan] table, or use clmpi.run.")
+        parameters, chosen = resolve(asked.updated(langevin={"replicas": 1}))
         resources = allot(world, parameters)
         self._engine = Engine(world, resources.backend, parameters, resources.split, chosen)
         self._engine.begin(replica, History(), origin=find_origin(parameters))

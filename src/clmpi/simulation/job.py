@@ -18,14 +18,23 @@ from clmpi.storage.output import Output
 ROUND_SECONDS = 0.5
 
 
+class Outcome(NamedTuple):
+    stopped_by: str | None = None
+    runaways: int = 0
+    had_work: bool = False
+    seconds_per_step: float = 0.0  # of a dry run
+
+
 class Observer:
     """Told on the root of how a job goes. This one stays silent."""
 
     def note(self, message: str) -> None: ...
     def warn(self, message: str) -> None: ...
+    def reached(self, number: int, count: int, name: str) -> None: ...
     def planned(self, plan: Plan) -> None: ...
     def progressed(self, steps_done: int, steps_in_all: int, density: float) -> None: ...
     def ran_away(self, record: Record, replica: int, history: History) -> None: ...
+    def ended(self, plan: Plan, outcome: Outcome) -> None: ...
 
 
 class Report(NamedTuple):
@@ -48,10 +57,11 @@ class Job:
         output: Output,
         observer: Observer,
         summarize: Callable[[Record], Mapping[str, Any]],
-        started: float,
+        deadline: float,
     ) -> None:
         self._world, self._plan, self._output, self._observer = world, plan, output, observer
-        self._summarize, self._started = summarize, started
+        self._summarize, self._deadline = summarize, deadline
+        self._started, self._cpu_start = time.monotonic(), time.process_time()
         self._engine, self._record = plan.engine, plan.record
         self._queue = plan.unfinished[world.rank // plan.resources.group_size :: plan.resources.groups]
         self._is_busy = False
@@ -93,13 +103,12 @@ class Job:
             seconds_per_step = (time.monotonic() - start) / steps
 
         now, output = time.monotonic(), self._record.parameters.output
-        out_of_time = now - self._started > 60 * (output.time_budget_minutes or np.inf)
         ended = self._is_busy and self._has_ended()
         working = [engine.replica] * (self._is_busy and not ended)
         return Report(
             seconds_per_step,
             sum(end - histories[replica].step for replica in working + self._queue),
-            signals[0] if signals else "the time budget" if out_of_time else None,
+            signals[0] if signals else "the time budget" if now > self._deadline else None,
             now - self._saved_at > 60 * output.checkpoint_minutes,
             ended,
         )
@@ -139,6 +148,7 @@ class Job:
                 histories[replica] = history
         self._unsaved.clear()
         self._record.jobs[-1]["seconds"] = round(time.monotonic() - self._started, 2)
+        self._record.jobs[-1]["core_seconds"] = round(sum(self._world.gather(time.process_time() - self._cpu_start)), 2)
         ensemble: Mapping[str, Any] = {}
         if finished and self._world.is_root:
             try:

@@ -40,6 +40,10 @@ class Plan:
     is_resumed: bool
 
     @property
+    def warnings(self) -> list[str]:
+        return self.resources.warnings
+
+    @property
     def unfinished(self) -> list[int]:
         end, histories = self.engine.schedule.end, self.record.histories
         return [number for number, history in enumerate(histories) if history.step < end and not history.ran_away]
@@ -106,6 +110,7 @@ def _describe_job(world: Team, resources: Resources, writer: str) -> dict[str, A
     return {
         "started": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "seconds": 0.0,
+        "core_seconds": 0.0,
         "versions": {
             **libraries,
             "hdf5": layout.hdf5_description(),
