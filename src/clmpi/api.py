@@ -28,6 +28,7 @@ from clmpi.storage.scan_index import write_index
 
 if TYPE_CHECKING:
     from clmpi.analysis.result import Result
+    from clmpi.analysis.scan import Scan
 
 
 def run(
@@ -36,16 +37,17 @@ def run(
     *,
     force: bool = False,
     observables: Mapping[str, Observable] | None = None,
-) -> Result:
+) -> Result | Scan:
     """Run, resume or extend a simulation, and return its result. Under MPI, call it on all ranks.
 
-    `config` is a run file or a dictionary of its tables. `force` overwrites `output` instead of resuming.
+    `config` is a run file or a dictionary of its tables. With a [scan], `output` is a folder.
+    `force` overwrites `output` instead of resuming.
     Each observable takes ψ_i and ψ̄_{i+1} as arrays (components, n_tau, *shape), and what it returns is
     averaged over the lattice and over the run.
 
     A run that was stopped early, or that ran away, still returns: see `finished` and `warnings`.
     """
-    from clmpi.analysis.result import load
+    from clmpi.analysis.scan import load
 
     execute(config, Path(output), _Warner(), force=force, observables=observables)
     return load(output)
@@ -71,9 +73,10 @@ def execute(
     started, world = time.monotonic(), world or join_world()
     observer = observer if world.is_root else Observer()
 
-    def carry_out(asked: Parameters, path: Path) -> Outcome:
+    def carry_out(asked: Parameters, path: Path, to_be_made: bool = False) -> Outcome:
         output = Output(world, path, observer.note)
-        world.on_root(output.check_writable)
+        if not to_be_made:  # a dry run makes no folder for its scan
+            world.on_root(output.check_writable)
         with contextlib.nullcontext() if dry_run else output.locked():
             plan = make_plan(world, asked, output, observables or {}, force, dry_run)
             observer.planned(plan)
@@ -82,7 +85,10 @@ def execute(
             if dry_run:
                 outcome = Outcome(seconds_per_step=time_steps(world, plan))
             else:
-                had_work, deadline = bool(plan.unfinished), started + 60 * (asked.output.time_budget_minutes or math.inf)
+                had_work, deadline = (
+                    bool(plan.unfinished),
+                    started + 60 * (asked.output.time_budget_minutes or math.inf),
+                )
                 stopped_by = Job(world, plan, output, observer, _ensemble, deadline).run(signals) if had_work else None
                 runaways = world.broadcast(sum(history.ran_away for history in plan.record.histories))
                 outcome = Outcome(stopped_by, runaways, had_work)
@@ -107,8 +113,7 @@ def execute(
         for number in range(len(request)) if point is None else [point]:
             name, _, parameters = request[number]
             observer.reached(number, len(request), name)
-            place = folder if folder.is_dir() else folder.parent  # a dry run makes no folder
-            outcome = carry_out(parameters, world.broadcast(place) / f"{name}.h5")
+            outcome = carry_out(parameters, folder / f"{name}.h5", to_be_made=dry_run)
             total = Outcome(outcome.stopped_by, total.runaways + outcome.runaways, total.had_work or outcome.had_work)
             if total.stopped_by:
                 break

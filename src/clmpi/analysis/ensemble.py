@@ -73,6 +73,9 @@ class Ensemble:
             for chain in self._chains[kind]
         ]
 
+    def mean(self, name: str) -> float:
+        return mean_of(self.series("scalars", **{name: 1}))
+
     def combination(self, **weights: complex) -> tuple[float, float]:
         chains = self.series("scalars", **weights)
         return mean_of(chains), gamma_error(chains, self.slowest)

@@ -19,18 +19,21 @@ from clmpi.analysis.trust import force_survival
 MOST_REPLICAS_DRAWN = 8
 
 
-def save_figures(result: Result, path: Path) -> list[Path]:
-    """Two pages of a PDF; in any other format, the diagnostics go in a second file."""
-    figures = [spectrum_figure(result), diagnostics_figure(result)]
+def run_figures(result: Result) -> dict[str, Figure]:
+    return {"": spectrum_figure(result), "-diagnostics": diagnostics_figure(result)}
+
+
+def save_figures(figures: dict[str, Figure], path: Path) -> list[Path]:
+    """The pages of a PDF; in any other format, a file for each, with its key after the name."""
     if path.suffix.lower() == ".pdf":
         from matplotlib.backends.backend_pdf import PdfPages
 
         with PdfPages(path) as pages:
-            for figure in figures:
+            for figure in figures.values():
                 pages.savefig(figure)
         return [path]
-    paths = [path, path.with_stem(f"{path.stem}-diagnostics")]
-    for figure, target in zip(figures, paths, strict=True):
+    paths = [path.with_stem(path.stem + ending) for ending in figures]
+    for figure, target in zip(figures.values(), paths, strict=True):
         figure.savefig(target, dpi=130)
     return paths
 

@@ -1,10 +1,9 @@
-"""What `clmpi.load` returns."""
+"""The results of one run."""
 
 from __future__ import annotations
 
 import functools
 import math
-import os
 from pathlib import Path
 from typing import Any
 
@@ -18,11 +17,6 @@ from clmpi.analysis.trust import Check, trust_checks
 from clmpi.errors import InputError
 from clmpi.model.parameters import Parameters
 from clmpi.storage.layout import read_fields, read_record
-
-
-def load(path: str | os.PathLike[str], thermalization_steps: int | None = None) -> Result:
-    """Read an output file, finished or not. `thermalization_steps` moves the cut."""
-    return Result(Path(path), thermalization_steps)
 
 
 class Result:
@@ -136,7 +130,7 @@ class Result:
 
     def summary(self) -> dict[str, Any]:
         """What `clmpi summary --json` prints. Whatever is not a finite number is None."""
-        return _plain(
+        return as_plain(
             {
                 **{name: estimate._asdict() for name, estimate in self._estimates.items()},
                 "steps_done": self.steps_done,
@@ -166,11 +160,14 @@ class Result:
         return f"<clmpi result {self.path.name}: {self.parameters.lattice.label}, {self.steps_done} steps done>"
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
+    """For strict JSON."""
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: as_plain(item) for key, item in value.items()}
+    if hasattr(value, "_asdict"):
+        return as_plain(value._asdict())
     if isinstance(value, np.ndarray | np.generic):
-        return _plain(value.tolist())
+        return as_plain(value.tolist())
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

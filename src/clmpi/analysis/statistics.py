@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -26,6 +26,18 @@ class Estimate(NamedTuple):
     mean: float
     error: float
     tau: float  # the integrated autocorrelation time, in Langevin steps
+
+
+class Value(NamedTuple):
+    mean: float
+    error: float
+
+
+class Averages(Protocol):
+    def mean(self, name: str) -> float: ...
+
+    def combination(self, **weights: complex) -> tuple[float, float]:
+        """The mean and the error of a weighted sum of scalars."""
 
 
 class Curve(NamedTuple):
@@ -76,6 +88,20 @@ def gamma_error(chains: Sequence[Chain], slowest: float = 0) -> float:
         observable.deltas[name] = observable.deltas[name] + observable.r_values[name] - observable.value
     observable.gamma_method()
     return float(observable.dvalue * math.sqrt(observable.N * length / count))
+
+
+def derived(averages: Averages, function: Callable[..., float], *names: str) -> Value:
+    """A function of several means. Its error is that of its linearisation, which keeps their correlations."""
+    means = np.array([averages.mean(name) for name in names])
+    if not np.isfinite(means).all():
+        return Value(math.nan, math.nan)
+    nudges = np.diag(1e-6 * abs(means) + 1e-12)
+    with np.errstate(all="ignore"):
+        slopes = [(function(*(means + nudge)) - function(*(means - nudge))) / (2 * nudge.sum()) for nudge in nudges]
+        mean = float(function(*means))
+    if not np.isfinite(slopes).all():
+        return Value(mean, math.nan)
+    return Value(mean, averages.combination(**dict(zip(names, slopes, strict=True)))[1])
 
 
 def jackknife(

@@ -84,9 +84,9 @@ def summary_text(summary: dict[str, Any]) -> str:
         lines += ["", table([("replica", "density", ""), *rows])]
     if summary["trust"]:
         lines += ["", "Can the run be trusted?"]
-        lines += [_wrapped(f"  {check['verdict']:<9}", check["finding"]) for check in summary["trust"].values()]
+        lines += [wrapped(f"  {check['verdict']:<9}", check["finding"]) for check in summary["trust"].values()]
     if summary["warnings"]:
-        lines += ["", *(_wrapped("Warning: ", warning) for warning in summary["warnings"])]
+        lines += ["", *(wrapped("Warning: ", warning) for warning in summary["warnings"])]
     return "\n".join(lines)
 
 
@@ -133,10 +133,10 @@ def _about_theory(theory: dict[str, Any] | None) -> list[str]:
             f". The diluteness √(ρa³) is {theory['diluteness_bare']:.3g} with the bare coupling, and "
             f"{theory['diluteness_renormalised']:.3g} with the renormalised one"
         )
-    return ["", _wrapped("", f"{text}.")]
+    return ["", wrapped("", f"{text}.")]
 
 
-def _wrapped(prefix: str, text: str) -> str:
+def wrapped(prefix: str, text: str) -> str:
     width = min(shutil.get_terminal_size((110, 24)).columns, 110)
     return textwrap.fill(
         text, width, initial_indent=prefix, subsequent_indent=" " * len(prefix), break_on_hyphens=False

@@ -36,7 +36,9 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "run a simulation, alone or under mpiexec or srun; the same command again resumes it")
     run.epilog = EXIT_STATUS
     run.add_argument("file", type=Path, help="the run file")
-    run.add_argument("-o", "--output", type=Path, help="the HDF5 file, or a scan's folder; named after the run file if left out")
+    run.add_argument(
+        "-o", "--output", type=Path, help="the HDF5 file, or a scan's folder; named after the run file if left out"
+    )
     run.add_argument("--point", type=int, metavar="N", help="run only this point of a scan, counted from 0")
     run.add_argument(
         "--set",
@@ -49,13 +51,15 @@ def build_parser() -> argparse.ArgumentParser:
     run.add_argument("--dry-run", action="store_true", help="show the split, memory, file size and time, and stop")
 
     summary = command("summary", "print the results with errors and warnings")
-    summary.add_argument("--json", action="store_true", help="everything, as strict JSON")
+    formats = summary.add_mutually_exclusive_group()
+    formats.add_argument("--json", action="store_true", help="everything, as strict JSON")
+    formats.add_argument("--csv", action="store_true", help="a scan's table of points, or a run's spectra")
     plot = command("plot", "draw the spectrum and the dispersion, and a page of diagnostics")
     plot.add_argument(
         "-o", "--output", type=Path, help="a .png, .pdf or .svg file; the run's name with .png if left out"
     )
     for reader in (summary, plot):
-        reader.add_argument("file", type=Path, help="the HDF5 file of a run, finished or not")
+        reader.add_argument("file", type=Path, help="the HDF5 file of a run or the folder of a scan, finished or not")
         reader.add_argument("--thermalization-steps", type=int, metavar="N", help="average from this step on instead")
 
     bench = command("bench", "measure the speed of this hardware against its limits")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 
-from clmpi.analysis.result import load
+from clmpi.analysis.scan import Scan, load
 from clmpi.errors import InputError
 
 FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
@@ -12,13 +12,18 @@ FORMATS = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 def main(arguments: Namespace) -> int:
     result = load(arguments.file, arguments.thermalization_steps)
-    path = arguments.output or arguments.file.with_suffix(".png")
+    path = arguments.output or (
+        arguments.file / "scan.png" if isinstance(result, Scan) else arguments.file.with_suffix(".png")
+    )
     if path.suffix.lower() not in FORMATS:
         raise InputError(f"Cannot tell a figure's format from {path}. End its name in one of {', '.join(FORMATS)}.")
-    from clmpi.analysis.plots import save_figures
+    if isinstance(result, Scan) and not len(result):
+        raise InputError(f"No point of {arguments.file} has begun. Plot it once one has written a checkpoint.")
+    from clmpi.analysis.plots import run_figures, save_figures
+    from clmpi.analysis.scan_plots import scan_figure
 
     try:
-        written = save_figures(result, path)
+        written = save_figures({"": scan_figure(result)} if isinstance(result, Scan) else run_figures(result), path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place with -o.") from None
     print(f"Wrote {' and '.join(map(str, written))}")

@@ -5,11 +5,19 @@ from __future__ import annotations
 import json
 from argparse import Namespace
 
-from clmpi.analysis.result import load
+from clmpi.analysis.export import as_csv, scan_rows, spectrum_rows
+from clmpi.analysis.scan import Scan, load
+from clmpi.analysis.scan_text import scan_text
 from clmpi.analysis.text import summary_text
 
 
 def main(arguments: Namespace) -> int:
-    summary = load(arguments.file, arguments.thermalization_steps).summary()
-    print(json.dumps(summary, allow_nan=False) if arguments.json else summary_text(summary))
+    loaded = load(arguments.file, arguments.thermalization_steps)
+    summary, is_scan = loaded.summary(), isinstance(loaded, Scan)
+    if arguments.json:
+        print(json.dumps(summary, allow_nan=False))
+    elif arguments.csv:
+        print(as_csv(scan_rows(summary) if is_scan else spectrum_rows(summary)), end="")
+    else:
+        print(scan_text(summary) if is_scan else summary_text(summary))
     return 0

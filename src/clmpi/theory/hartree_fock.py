@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from clmpi.model.momenta import levels
 from clmpi.model.parameters import Gas, Lattice
 from clmpi.theory import ideal
@@ -32,6 +34,15 @@ def on_lattice(lattice: Lattice, gas: Gas) -> HartreeFock:
     mu = _shifted(gas, lambda mu: counts @ ideal.occupation(energies - mu, gas.temperature, n_tau) / lattice.volume)
     plain, weighted = ideal.lattice_densities(lattice, gas.temperature, mu)
     return HartreeFock(mu, gas.components * plain, gas.components * weighted)
+
+
+def pressure(lattice: Lattice, gas: Gas) -> float:
+    """T ln Z / V on the lattice."""
+    energies, counts, _ = levels(lattice)
+    state, n_tau = on_lattice(lattice, gas), ideal.effective_n_tau(lattice)
+    x = (energies - state.chemical_potential) / gas.temperature
+    free = -gas.temperature * counts @ np.log1p(-((1 - x / n_tau) ** n_tau) if n_tau else -np.exp(-x))
+    return float(gas.components * free / lattice.volume + self_energy(gas, state.density) * state.density / 2)
 
 
 def _shifted(gas: Gas, density_of_one: Callable[[float], float]) -> float:

@@ -65,6 +65,17 @@ def lattice_densities(lattice: Lattice, temperature: float, chemical_potential: 
     return float(counts @ occupations) / lattice.volume, float(jacobians @ occupations) / lattice.volume
 
 
+def critical_lattice_density(lattice: Lattice, temperature: float) -> float:
+    """The plain density at which one component condenses on an infinite cubic lattice with this N_τ and action."""
+
+    def excited(length: int) -> float:
+        energies, counts, _ = levels(lattice.model_copy(update={"shape": (length,) * 3}))
+        return float(counts[1:] @ occupation(energies[1:], temperature, effective_n_tau(lattice))) / length**3
+
+    # Leaving out the zero mode makes an error of order 1/L, and the next is of order 1/L³.
+    return 2 * excited(128) - excited(64)
+
+
 def _box_levels(length: int | float, temperature: float) -> tuple[np.ndarray, np.ndarray]:
     """The excited energies of a periodic cube in the continuum, up to 40 T, and their numbers of modes."""
     unit = (2 * math.pi / length) ** 2

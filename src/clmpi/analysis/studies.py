@@ -1,0 +1,124 @@
+"""What a scan's points show together. Each study is made wherever the points allow it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clmpi.analysis import transition
+from clmpi.analysis.comparison import THERMAL_FRACTION
+from clmpi.analysis.fits import Limit, limit_at_zero, running_integral
+from clmpi.analysis.result import Result
+from clmpi.analysis.statistics import Estimate
+from clmpi.theory import critical, hartree_fock
+
+LIMITS = {"n_tau": "lattice.n_tau", "step": "langevin.step"}
+MU, SHAPE = "gas.chemical_potential", "lattice.shape"
+INTERNAL = ("virial", "distance", "static_distance", "static_norm", "at_wall", "zero_mode_squared")
+NEAR_CRITICAL = (1.02, 1.9)  # a line of points must have a Binder cumulant in this range
+
+
+class Study(NamedTuple):
+    results: list[Result]
+    findings: dict[str, Any]
+
+
+def scalars_of(result: Result) -> list[str]:
+    return [name for name in result.names if isinstance(result[name], Estimate) and name not in INTERNAL]
+
+
+def lines_along(results: Sequence[Result], *keys: str) -> list[list[Result]]:
+    """The groups of measured points that differ in these keys, and in nothing else that changes an average."""
+    groups: dict[str, list[Result]] = {}
+    for result in results:
+        if result.density.error > 0 and not any(history.ran_away for history in result._record.histories):
+            flat = result.parameters.flat()
+            physics = [key for key in flat if key.split(".")[0] not in ("langevin", "compute", "output")]
+            asked = [key for key in ("langevin.method", "langevin.step") if key not in result._record.chosen]
+            groups.setdefault(repr([(key, flat[key]) for key in physics + asked if key not in keys]), []).append(result)
+    lines = [sorted(group, key=lambda result: _place(result, keys)) for group in groups.values()]
+    return [line for line in lines if len({_place(result, keys) for result in line}) == len(line) > 1]
+
+
+def _place(result: Result, keys: Sequence[str]) -> tuple[Any, ...]:
+    flat = result.parameters.flat() | {"langevin.step": result._record.histories[0].step_size}
+    return tuple(flat[key] for key in keys)
+
+
+def distance_from_limit(result: Result, to: str) -> float:
+    """The variable in which the leading error is linear."""
+    if to == "n_tau":
+        return 1 / result.parameters.lattice.n_tau
+    return result._record.histories[0].step_size ** (2 if result.parameters.langevin.method == "fourier" else 1)
+
+
+def extrapolate(
+    line: Sequence[Result], quantity: str | Callable[[Result], tuple[float, float]], to: str, order: int = 1
+) -> Limit:
+    values = [result[quantity][:2] if isinstance(quantity, str) else quantity(result) for result in line]
+    return limit_at_zero([distance_from_limit(result, to) for result in line], *np.transpose(values), order=order)
+
+
+def all_studies(results: Sequence[Result]) -> dict[str, list[Study]]:
+    return {
+        "limits": list(_limits(results)),
+        "pressure": [_pressure(line) for line in lines_along(results, MU) if _has_one_mu(line[0])],
+        "box_fits": list(_box_fits(results)),
+        "scaling": list(_scaling(results)),
+    }
+
+
+def _has_one_mu(result: Result) -> bool:
+    return isinstance(result.parameters.gas.chemical_potential, float)
+
+
+def _limits(results: Sequence[Result]) -> Iterator[Study]:
+    for to, key in LIMITS.items():
+        for line in lines_along(results, key):
+            names = [name for name in scalars_of(line[0]) if all(result[name].error > 0 for result in line)]
+            yield Study(line, {"to": to, "values": {name: extrapolate(line, name, to) for name in names}})
+
+
+def _pressure(line: list[Result]) -> Study:
+    """dP = n dμ. Hartree-Fock theory gives P at the lowest μ, if the gas is thermal there."""
+    mu = [result.parameters.gas.chemical_potential for result in line]
+    mean, error = running_integral(mu, *np.transpose([result.density[:2] for result in line]))
+    lattice, gas, first = line[0].parameters.lattice, line[0].parameters.gas, line[0]
+    thermal = first.condensate_density.mean < THERMAL_FRACTION * first.density.mean
+    anchored = gas.coupling == 0 or (thermal and gas.chemical_potential < 0)
+    if anchored:
+        start = hartree_fock.pressure(lattice, gas)
+        # The theory is taken to be as wrong about P as it is about n.
+        doubt = abs(hartree_fock.on_lattice(lattice, gas).density / first.density.mean - 1) * (gas.coupling > 0)
+        mean, error = mean + start, np.hypot(error, doubt * start)
+    return Study(line, {"chemical_potential": mu, "mean": mean, "error": error, "absolute": anchored})
+
+
+def _is_critical_cube(line: list[Result]) -> bool:
+    gas = line[0].parameters.gas
+    cubes = all(result.parameters.lattice.shape == result.parameters.lattice.shape[:1] * 3 for result in line)
+    if not (cubes and gas.components == 1 and gas.coupling > 0):
+        return False
+    cumulants = [transition.binder_cumulant(result._ensemble) for result in line]
+    near = any(NEAR_CRITICAL[0] < mean < NEAR_CRITICAL[1] - 2 * error for mean, error in cumulants)
+    return near and all(math.isfinite(error) for _, error in cumulants)
+
+
+def _box_fits(results: Sequence[Result]) -> Iterator[Study]:
+    for line in filter(_is_critical_cube, lines_along(results, MU)):
+        yield Study(line, transition.fit_in_box([(result.parameters, result._ensemble) for result in line])._asdict())
+
+
+def _scaling(results: Sequence[Result]) -> Iterator[Study]:
+    for line in lines_along(results, SHAPE, MU):
+        sizes, mus = (len({_place(result, [key]) for result in line}) for key in (SHAPE, MU))
+        if sizes >= 2 and mus >= 3 and len(line) >= 6 and _is_critical_cube(line):
+            runs = [(result.parameters, result._ensemble) for result in line]
+            fits = {
+                "crossing": transition.fit_scaling(runs),
+                "universal": transition.fit_scaling(runs, critical.BINDER),
+            }
+            yield Study(line, fits)

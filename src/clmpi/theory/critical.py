@@ -1,0 +1,32 @@
+"""What others have found about the transition. Couplings are those of the run files, with m = 1/2."""
+
+from __future__ import annotations
+
+import math
+
+MASS = 0.5
+# The three-dimensional XY class (Campostrini, Hasenbusch, Pelissetto and Vicari, cond-mat/0605083).
+NU, ETA, OMEGA, BINDER = 0.6717, 0.0381, 0.785, 1.243
+
+
+def temperature_shift(diluteness: float, second_order: bool = True) -> float:
+    """ΔT_c/T_c⁰ (Arnold and Moore, cond-mat/0103228; the second order with Tomášik, cond-mat/0107124)."""
+    x = diluteness ** (2 / 3)
+    return 1.32 * x + second_order * (19.7518 * math.log(x) + 75.7) * x**2
+
+
+def finite_size_factor(length: float, temperature: float, coupling: float) -> float:
+    """The shift in a cube over that in an infinite volume (Kashurnikov, Prokof'ev, Svistunov, cond-mat/0103149)."""
+    strength = coupling * math.sqrt(temperature)
+    infinite = 1 + 0.123 * strength
+    return infinite / (infinite + (1.29 + 0.744 * strength) / (length * MASS**2 * temperature * coupling) ** 1.038)
+
+
+def bkt_density(temperature: float, coupling: float) -> float:
+    """The critical density in two dimensions (Prokof'ev, Ruebenacker and Svistunov, cond-mat/0106075)."""
+    return MASS * temperature / (2 * math.pi) * math.log(380 / (MASS * coupling))
+
+
+def bkt_jump(temperature: float) -> float:
+    """The superfluid density at the transition in two dimensions."""
+    return 2 * MASS * temperature / math.pi
