@@ -12,11 +12,13 @@ import numpy as np
 
 import clmpi
 from clmpi.backends.select import choose_backend
+from clmpi.backends.source import Variant
 from clmpi.model.history import History
-from clmpi.model.validation import HOMES, validate
+from clmpi.model.validation import HOMES
 from clmpi.parallel.team import Team
 from clmpi.simulation.defaults import resolve
 from clmpi.simulation.engine import Engine
+from clmpi.simulation.points import read_request
 from clmpi.storage.layout import read_record
 
 ROOT = Path(__file__).parents[1]
@@ -36,6 +38,18 @@ PAPER_CASES = {
     "thermal": {"n_tau": 16, "chemical_potential": -0.1, "coupling": 1.0},
     "critical": {"n_tau": 16, "chemical_potential": 0.07875, "coupling": 0.5},
     "condensate": {"n_tau": 32, "temperature": 0.625, "chemical_potential": 0.5, "coupling": 0.1},
+}
+SCHEMES = {"local": {}, "fourier": {"method": "fourier"}, "exponential": {"method": "fourier", "action": "exponential"}}
+# All that the general kernels can do, with μ tuned in the first 40 steps.
+EVERYTHING = {
+    "chemical_potential": None,
+    "density": [0.1, 0.05],
+    "coupling": [[0.2, 0.1], [0.1, 0.3]],
+    "thermodynamics": True,
+    "correlations": True,
+    "profile": True,
+    "thermalization_steps": 40,
+    "measure_every": 2,
 }
 # More ranks than cores, and root in a container.
 MPI_ENVIRONMENT = {
@@ -70,8 +84,8 @@ def run_file(folder, **keys):
 
 
 def engine(team=None, split=(1, 1), replica=0, **keys):
-    parameters, chosen = resolve(validate(config(**keys)))
-    backend = choose_backend(parameters.compute, parameters.gas.components).backend
+    parameters, chosen = resolve(read_request(config(**keys)))
+    backend = choose_backend(parameters.compute, Variant.of(parameters)).backend
     started = Engine(team or Team(), backend, parameters, split, chosen)
     started.begin(replica, History())
     return started
@@ -105,9 +119,11 @@ def assert_same_run(first, second, exact=True):
         np.testing.assert_equal((one.step_size, one.gap), (other.step_size, other.gap))
         fields = [clmpi.load(path).field(replica) for path in (first, second)]
         np.testing.assert_allclose(*fields, rtol=0, atol=0 if exact else 1e-9)
+        np.testing.assert_allclose(one.chemical_potentials, other.chemical_potentials, rtol=1e-9)
         for phase in ("thermalization", "production"):
-            for kind in ("scalars", "squares", "correlators"):
-                blocks = [getattr(getattr(history, phase), kind) for history in (one, other)]
+            kinds = [vars(getattr(history, phase)) | getattr(history, phase).arrays for history in (one, other)]
+            for kind in ("scalars", "squares", "correlators", *kinds[0]["arrays"]):
+                blocks = [each[kind] for each in kinds]
                 assert blocks[0].count == blocks[1].count
                 np.testing.assert_allclose(blocks[0].sums, blocks[1].sums, rtol=1e-8, atol=1e-8)
 

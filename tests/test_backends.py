@@ -4,7 +4,7 @@ import platform
 
 import numpy as np
 import pytest
-from support import engine, fields_after
+from support import EVERYTHING, engine, fields_after
 
 from clmpi.backends import host_fft, slab_field
 
@@ -15,6 +15,8 @@ CASES = {
     "box": {"shape": [4, 3, 16], "components": 2, "start": 0.4},
     "odd": {"shape": [3, 5, 7], "n_tau": 7, "precision": "single"},
     "long rows": {"shape": [2, 1, 131]},
+    "mixture": EVERYTHING | {"shape": [3, 4, 11], "start": 0.3},
+    "trap": EVERYTHING | {"shape": [5, 13], "harmonic": [0.7, 0.3]},
 }
 METHODS = {
     "local": {},
@@ -32,7 +34,8 @@ def test_fields_and_measurements_match_the_reference(backend, method, case):
         stepped = engine(backend=name, **CASES[case], **METHODS[method])
         stepped.advance(7)
         sample = stepped.measure()
-        results.append((stepped.slab_fields(), list(sample.scalars.values()), sample.correlators, sample.largest_force))
+        measured = (list(sample.scalars.values()), sample.correlators, sample.largest_force, *sample.arrays.values())
+        results.append((stepped.slab_fields(), *measured))
     for values, expected in zip(*results, strict=True):
         np.testing.assert_allclose(values, expected, rtol=0, atol=2e-5 if case == "odd" else 1e-12)
 
@@ -63,7 +66,7 @@ def test_measuring_and_batching_leave_the_trajectory_alone(method):
 
 def test_scipy_stands_in_for_fftw(monkeypatch):
     expected = fields_after(5, method="fourier")
-    monkeypatch.setattr(host_fft, "library", lambda: "scipy")
+    monkeypatch.setattr(host_fft, "library", lambda _: "scipy")
     np.testing.assert_allclose(fields_after(5, method="fourier"), expected, rtol=0, atol=1e-12)
 
 

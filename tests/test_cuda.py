@@ -7,28 +7,32 @@ import pytest
 from support import engine, run
 
 from clmpi.backends.cuda import OPTIONS, CudaBackend
-from clmpi.backends.source import kernel_source, struct
+from clmpi.backends.source import Variant, kernel_source, struct
 
 STEP_KERNELS = ("local_step", "fourier_step", "interact", "static_norms", "sum_segments")
 
 
 @pytest.mark.parametrize("architecture", [70, 80, 90])
-@pytest.mark.parametrize(("precision", "components"), [("double", 1), ("single", 1), ("double", 2)])
-def test_the_kernels_compile_without_spills_and_allow_half_occupancy(architecture, precision, components):
+@pytest.mark.parametrize(
+    ("precision", "variant"),
+    [("double", Variant(1)), ("single", Variant(1)), ("double", Variant(2)), ("double", Variant(2, True))],
+)
+def test_the_kernels_compile_without_spills_and_allow_half_occupancy(architecture, precision, variant):
     nvrtc = pytest.importorskip("cupy").cuda.nvrtc
     if architecture not in nvrtc.getSupportedArchs():
         pytest.skip("CUDA 13 has dropped the V100")
-    program = nvrtc.createProgram(kernel_source("cuda.cu", precision, components), "cuda.cu", [], [])
+    program = nvrtc.createProgram(kernel_source("cuda.cu", precision, variant), "cuda.cu", [], [])
     nvrtc.compileProgram(program, [*OPTIONS, f"-arch=sm_{architecture}", "--ptxas-options=-v"])
     log = nvrtc.getProgramLog(program)
     pattern = r"properties for (\w+)\n.*?(\d+) bytes stack frame, (\d+) bytes spill stores.*\n.*Used (\d+) registers"
     usage = {name: tuple(map(int, numbers)) for name, *numbers in re.findall(pattern, log)}
-    print(architecture, precision, components, {name: registers for name, (*_, registers) in usage.items()})
+    print(architecture, precision, variant, {name: registers for name, (*_, registers) in usage.items()})
     assert set(usage) == {*STEP_KERNELS, "pack_fields", "zero_mode_wall", "measure_modes", "sweep"}
     assert "warning #" not in log
     for name, (stack, spills, registers) in usage.items():
         assert (stack, spills) == (0, 0), name
-        assert registers <= 64 or name not in STEP_KERNELS, name  # 65,536 registers for 1,024 of 2,048 threads
+        capped = name in STEP_KERNELS and not (variant.general and name == "interact")
+        assert registers <= 64 or not capped, name  # 65,536 registers for 1,024 of 2,048 threads
 
 
 def test_real_cupy_has_what_the_backend_calls():
@@ -53,12 +57,12 @@ def test_a_step_on_one_rank_neither_waits_nor_allocates(standin, method, launche
 def test_each_rank_takes_its_own_gpu(standin, visible, devices):
     standin.cuda.node.visible = visible
     for node_rank, device in enumerate(devices):
-        CudaBackend("double", 1, node_rank)
+        CudaBackend("double", Variant(), node_rank)
         assert standin.cuda.node.current == device
 
 
 def test_the_standin_refuses_host_arrays_and_wrong_types(standin):
-    backend = CudaBackend("double", 1)
+    backend = CudaBackend("double", Variant())
     good = backend.zeros((8,), np.float64), struct("Sweep", size=8)
     backend.bind("sweep", (4,), *good)()
     for bad in [

@@ -48,7 +48,7 @@ def test_a_signal_to_one_rank_stops_all_and_a_killed_rank_loses_nothing(tmp_path
     command = [*mpiexec(2), *CLMPI, "run", run_file(tmp_path, **keys), "-o", out]
     for number, status in ((signal.SIGUSR1, {75}), (signal.SIGKILL, {9, 137, 15})):
         launcher, before = start(command), max(0, steps_saved(out))
-        wait_until(lambda before=before: steps_saved(out) > before)
+        wait_until(lambda before=before: steps_saved(out) > before + 100)
         ranks_of(launcher)[-1].send_signal(number)
         result, output = finish(launcher)
         assert result in status, output

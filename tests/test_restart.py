@@ -5,7 +5,7 @@ import signal
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, assert_same_run, config, run
+from support import EVERYTHING, ROOT, SCHEMES, assert_same_run, config, run
 
 import clmpi
 from clmpi.simulation.engine import Engine
@@ -40,6 +40,18 @@ def test_a_run_stopped_by_signals_equals_an_undisturbed_one(tmp_path, monkeypatc
     assert run(tmp_path / "run.h5", **keys).finished
     assert_same_run(tmp_path / "calm.h5", tmp_path / "run.h5", exact=method == "local")
     assert sorted(path.name for path in tmp_path.iterdir()) == ["calm.h5", "run.h5"]
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+def test_also_in_a_trap_while_mu_is_tuned(tmp_path, monkeypatch, scheme):
+    keys = EVERYTHING | SCHEMES[scheme] | {"harmonic": [0.5, 0.4, 0.3], "steps": 30, "replicas": 2}
+    run(tmp_path / "calm.h5", **keys)
+    for replica, step in [(0, 13), (1, 51)]:
+        with monkeypatch.context() as patch:
+            signal_at(patch, replica, step)
+            assert not run(tmp_path / "run.h5", **keys).finished
+    assert run(tmp_path / "run.h5", **keys).finished
+    assert_same_run(tmp_path / "calm.h5", tmp_path / "run.h5", exact=False)
 
 
 def test_a_time_budget_stops_and_another_backend_goes_on(tmp_path):

@@ -6,9 +6,9 @@ from hypothesis import strategies as st
 from support import ROOT, config
 
 from clmpi.errors import InputError
-from clmpi.model.runfile import read_parameters
 from clmpi.model.validation import HOMES, validate
 from clmpi.simulation.defaults import resolve
+from clmpi.simulation.points import read_request
 
 TEXT = """# Température, µ
 [lattice]
@@ -27,7 +27,7 @@ steps = 10000000
 def read(tmp_path, data, *overrides):
     path = tmp_path / "mon gaz é.toml"
     path.write_bytes(data.encode() if isinstance(data, str) else data)
-    return read_parameters(path, overrides)
+    return read_request(path, overrides)
 
 
 @pytest.mark.parametrize(
@@ -154,7 +154,8 @@ def test_the_n_tau_that_is_offered_works_and_the_exponential_action_needs_none()
     "path", [*ROOT.glob("jobs/**/*.toml"), *ROOT.glob("src/clmpi/examples/*.toml")], ids=lambda p: p.name
 )
 def test_the_shipped_run_files_are_valid(path):
-    assert resolve(read_parameters(path))[0].langevin.step > 0
+    request = read_request(path)
+    assert resolve(request[0].parameters if isinstance(request, list) else request)[0].langevin.step > 0
 
 
 ANYTHING = st.one_of(

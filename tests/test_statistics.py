@@ -7,7 +7,8 @@ from clmpi.analysis.convergence import convergence_warnings
 from clmpi.analysis.ensemble import DIRECT, Ensemble
 from clmpi.analysis.statistics import Stretch, jackknife
 from clmpi.analysis.text import with_error
-from clmpi.model.history import Bins, Blocks, History, Record, scalar_names
+from clmpi.model.history import Bins, Blocks, History, Record
+from clmpi.model.quantities import scalar_names
 from clmpi.model.validation import validate
 from clmpi.storage.layout import read_record
 
@@ -22,7 +23,7 @@ def correlated(rng, shape, tau):
 def ensemble_of(density, zero_mode=None, length=1):
     """From series [replica, sample], held in blocks of `length`."""
     replicas, count = density.shape
-    values = np.zeros((replicas, count, len(scalar_names(1))))
+    values = np.zeros((replicas, count, len(scalar_names(parameters))))
     values[..., 0], values[..., 3] = density, density if zero_mode is None else zero_mode
     histories = [History(step=count) for _ in range(replicas)]
     for history, series in zip(histories, values, strict=True):
@@ -30,7 +31,7 @@ def ensemble_of(density, zero_mode=None, length=1):
             sums = np.add.reduceat(data, np.arange(0, count, length))
             setattr(history.production, kind, Blocks(8192, length, count, list(sums)))
     parameters = validate(config(steps=count, thermalization_steps=0, measure_every=1, replicas=replicas))
-    return Ensemble(Record(parameters, [], scalar_names(1), Bins(*np.ones((3, 1))), histories, []))
+    return Ensemble(Record(parameters, [], scalar_names(parameters), Bins(*np.ones((3, 1))), histories, []))
 
 
 def assert_coverage(pulls):

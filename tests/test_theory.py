@@ -79,5 +79,7 @@ def test_the_summary_sets_the_fitting_theory_beside_a_run(case, name, action, ou
         assert_pulls_are_normal((mean - theory["spectrum"]) / error)
         return
     middle = (k > 0.8) & (k < 1.8)
-    np.testing.assert_allclose(mean[middle], np.array(theory["spectrum"])[middle], rtol=0.06)
+    # Bogoliubov theory for the exponential action is that of N_τ = ∞, which is off by up to a·ω.
+    allowed = 0.06 if action == "paper" else result.parameters.a * np.array(theory["dispersion"], float)[middle].max()
+    np.testing.assert_allclose(mean[middle], np.array(theory["spectrum"])[middle], rtol=max(0.06, allowed))
     np.testing.assert_allclose(result.dispersion.mean[middle], np.array(theory["dispersion"], float)[middle], rtol=0.06)

@@ -121,6 +121,7 @@ def execute(
 
 
 def _ensemble(record: Record) -> dict[str, Any]:
+    from clmpi.analysis.derived import all_estimates
     from clmpi.analysis.ensemble import Ensemble
 
-    return {name: estimate._asdict() for name, estimate in Ensemble(record).estimates().items()}
+    return {name: estimate._asdict() for name, estimate in all_estimates(Ensemble(record)).items()}

@@ -88,3 +88,15 @@ def test_srun_without_pmi_is_detected_and_doctor_passes_with_it(slurm, tmp_path,
     assert status == 2 and output.count("does not match the library") == 1, output
     status, output = slurm("srun", "-n2", "--mpi=pmi2", "clmpi", "doctor", "--directory", tmp_path)
     assert status == 0 and "2 rank(s)" in output, output
+
+
+def test_a_job_array_runs_a_scan(slurm, tmp_path):
+    path, script = run_file(tmp_path), tmp_path / "array.sbatch"
+    path.write_text(path.read_text() + "[scan]\ncoupling = [0.1, 0.2, 0.3]\n")
+    script.write_text((ROOT / "jobs/slurm/scan-array.sbatch").read_text().replace("#SBATCH --gpus-per-task=1\n", ""))
+    status, output = slurm(
+        "sbatch", "--wait", "--array=0-2", f"--output={tmp_path}/log%a", script, path, tmp_path / "scan"
+    )
+    assert status == 0, output
+    for first, second in zip(clmpi.load(tmp_path / "scan"), clmpi.run(path, tmp_path / "calm"), strict=True):
+        assert_same_run(first.path, second.path)

@@ -17,6 +17,7 @@ from clmpi.parallel.team import Team
 from clmpi.simulation.engine import Engine
 from clmpi.simulation.job import Observer
 from clmpi.storage import fields
+from clmpi.storage.layout import read_record
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -36,8 +37,8 @@ def run_alone(world, path, **keys):
 def test_replicas_in_groups_or_in_turn(world, folder, method, replicas, ranks, monkeypatch):
     monkeypatch.setattr(fields, "PIECE_SITES", 100 if replicas == 3 else 2**20)
     keys = {"method": method, "replicas": replicas, "components": 2}
-    outcome = run(world, folder / "many.h5", **keys, ranks=[world.size, 1] if ranks == "along τ" else ranks)
-    assert outcome.plan.engine.slab.sites < 480 or outcome.plan.resources.groups == world.size
+    run(world, folder / "many.h5", **keys, ranks=[world.size, 1] if ranks == "along τ" else ranks)
+    assert read_record(folder / "many.h5").jobs[0]["ranks"] == world.size
     run_alone(world, folder / "one.h5", **keys)
     if world.is_root:
         assert_same_run(folder / "many.h5", folder / "one.h5", exact=method == "local")

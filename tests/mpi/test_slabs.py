@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import engine
+from support import EVERYTHING, SCHEMES, engine
 
 from clmpi.parallel import team
 from clmpi.parallel.costs import step_cost
@@ -26,6 +26,8 @@ def compare_all_splits(world, exact, **keys):
         tolerance = 1e-5 if "precision" in keys else 1e-11
         np.testing.assert_allclose(sample.correlators, expected.correlators, rtol=0, atol=tolerance)
         assert sample.scalars == pytest.approx(expected.scalars, abs=tolerance)
+        for name, values in expected.arrays.items():
+            np.testing.assert_allclose(sample.arrays[name], values, rtol=0, atol=tolerance)
         assert sample.largest_force == pytest.approx(expected.largest_force)
 
 
@@ -43,6 +45,13 @@ def test_also_in_single_precision_and_with_slabs_one_slice_thick(world):
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
 def test_the_fourier_method_agrees_to_rounding(world, backend, shape):
     compare_all_splits(world, False, backend=backend, shape=shape, n_tau=7, method="fourier", action="exponential")
+
+
+@pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"], indirect=True)
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize(("shape", "harmonic"), [([19], [0.2]), ([5, 4, 3], [0.5, 0.4, 0.3]), ([6, 5], None)], ids=str)
+def test_traps_mixtures_tuning_and_all_observables(world, backend, scheme, shape, harmonic):
+    compare_all_splits(world, False, backend=backend, shape=shape, harmonic=harmonic, **EVERYTHING, **SCHEMES[scheme])
 
 
 @pytest.mark.parametrize("backend", ["cuda"], indirect=True)

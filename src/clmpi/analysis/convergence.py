@@ -11,6 +11,7 @@ from clmpi.analysis.statistics import Chain, block_means, count_of, gamma_error,
 from clmpi.model.history import History, Record
 
 NEEDED_TAUS = 50
+TARGET_TOLERANCE = 0.02
 SIGNIFICANT = 4.5  # standard errors: errors are themselves uncertain, and several things are tested
 LABELS = {"density": "the density", "zero_mode": "f(0)", "first_shell": "the longest wave"}
 
@@ -23,8 +24,8 @@ def runaway_message(record: Record, replica: int, history: History) -> str:
     return (
         f"Replica {replica} ran away between steps {history.runaway_after} and {history.step}, counted from the start "
         "of thermalization. It is left out of all averages; what it measured before is kept. "
-        f"Try {advice}, or a larger "
-        f"lattice.n_tau: a·g is {parameters.a * parameters.gas.coupling:.2g}, and runaways are common from 0.1 on."
+        f"Try {advice}, or a larger lattice.n_tau: "
+        f"a·g is {parameters.a * parameters.gas.largest_coupling:.2g}, and runaways are common from 0.1 on."
     )
 
 
@@ -39,7 +40,12 @@ def convergence_warnings(ensemble: Ensemble) -> list[str]:
         return [*warnings, "There are no measurements to average after the thermalization cut."]
     if math.isnan(ensemble.scalar("density").error):
         return [*warnings, "The run is too short to estimate errors. Raise langevin.steps."]
-    return warnings + _too_short(ensemble) + _drifting(ensemble) + _disagreeing(ensemble)
+    return (
+        warnings
+        + _too_short(ensemble)
+        + _drifting(ensemble)
+        + (_off_target(ensemble) if record.parameters.gas.is_tuned else _disagreeing(ensemble))
+    )
 
 
 def _too_short(ensemble: Ensemble) -> list[str]:
@@ -81,6 +87,19 @@ def _part(chain: Chain, start: float, stop: float) -> Chain:
     means = block_means(chain, length)
     sums = length * means[int(start * means.size) : int(stop * means.size)]
     return [chain[0]._replace(sums=sums, counts=np.full(sums.size, length), length=length)]
+
+
+def _off_target(ensemble: Ensemble) -> list[str]:
+    """Replicas that were tuned apart differ in μ, and are not expected to agree."""
+    parameters = ensemble.record.parameters
+    for number, target in enumerate(parameters.target_densities):
+        mean, error, _ = ensemble.scalar(f"density_{number}" if parameters.target_densities.size > 1 else "density")
+        if abs(mean - target) > max(SIGNIFICANT * error, TARGET_TOLERANCE * target):
+            return [
+                f"The tuning of μ has missed its density by {mean / target - 1:+.1%}. The results hold for the μ that "
+                "is reported. To come nearer, run afresh with more langevin.thermalization_steps."
+            ]
+    return []
 
 
 def _disagreeing(ensemble: Ensemble) -> list[str]:

@@ -19,12 +19,13 @@ from clmpi.analysis.statistics import (
     jackknife,
     mean_of,
 )
-from clmpi.model.history import Record
+from clmpi.model.history import Blocks, Record
 from clmpi.model.parameters import Parameters
 from clmpi.model.schedule import Schedule
 
 SLOW_SCALARS = ("density", "zero_mode", "first_shell")
 DIRECT, BEST = 0, 1
+ARRAYS = ("profile", "one_body")
 
 
 def frequencies(correlators: np.ndarray, parameters: Parameters) -> np.ndarray:
@@ -57,7 +58,7 @@ class Ensemble:
         """The blocks that lie wholly after the cut."""
         history, stretches = self.record.histories[replica], []
         for production, phase in enumerate((history.thermalization, history.production)):
-            blocks = getattr(phase, kind)
+            blocks = phase.arrays.get(kind, Blocks(0)) if kind in ARRAYS else getattr(phase, kind)
             offsets = self.schedule.every * blocks.length * np.arange(len(blocks.sums))
             kept = self.schedule.first_measurement(bool(production)) + offsets > self.cut
             if kept.any():
@@ -106,19 +107,41 @@ class Ensemble:
         k, chains = self.record.bins.k, self._chains["correlators"]
         if not chains:
             return Curve(k, np.full(k.size, np.nan), np.full(k.size, np.nan))
-        groups = int(np.clip(self.samples / (20 * self.slowest), 8, 64))
-        return Curve(k, *jackknife(chains, function, groups))
+        return Curve(k, *jackknife(chains, function, self._groups))
+
+    def array(
+        self, name: str, function: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """A function of the mean of one of ARRAYS, and its error."""
+        if chains := [chain for replica in self.replicas if (chain := self._stretches(replica, name))]:
+            return jackknife(chains, function, self._groups)
+        return np.full(shape, np.nan), np.full(shape, np.nan)
+
+    @property
+    def _groups(self) -> int:
+        return int(np.clip(self.samples / (20 * self.slowest), 8, 64))
 
     def spectrum(self, estimator: int, component: int | None = None) -> Curve:
         components = slice(None) if component is None else slice(component, component + 1)
         return self.curve(lambda correlators: correlators[components, estimator, 0].sum(axis=0).real)
 
-    def dispersion(self, estimator: int) -> Curve:
-        return self.curve(lambda means: frequencies(means[:, estimator].sum(axis=0).real, self.record.parameters))
+    def dispersion(self, estimator: int, component: int | None = None) -> Curve:
+        own = slice(None) if component is None else slice(component, component + 1)
+        return self.curve(lambda means: frequencies(means[own, estimator].sum(axis=0).real, self.record.parameters))
+
+    def _tuned_chemical_potentials(self) -> dict[str, Estimate]:
+        """Each replica has its own, so the error here is only their scatter."""
+        gas = self.record.parameters.gas
+        if not gas.is_tuned or not self.replicas:
+            return {}
+        values = np.array([self.record.histories[replica].chemical_potentials for replica in self.replicas])
+        errors = values.std(axis=0, ddof=1) / math.sqrt(len(values)) if len(values) > 1 else values[0] * math.nan
+        names = [f"chemical_potential_{c}" for c in range(gas.components)] if gas.is_mixture else ["chemical_potential"]
+        return {name: Estimate(values[:, c].mean(), errors[c], math.nan) for c, name in enumerate(names)}
 
     def estimates(self) -> dict[str, Any]:
-        """Every scalar and curve, by its name in the file and in the summary."""
-        components = self.record.parameters.gas.components
+        """The recorded scalars, and the curves in k."""
+        components, is_mixture = self.record.parameters.gas.components, self.record.parameters.gas.is_mixture
         return {
             **{name: self.scalar(name) for name in (*self.record.scalar_names, "condensate_density")},
             "spectrum": self.spectrum(BEST),
@@ -126,4 +149,6 @@ class Ensemble:
             "dispersion": self.dispersion(BEST),
             "dispersion_direct": self.dispersion(DIRECT),
             **{f"spectrum_{c}": self.spectrum(BEST, c) for c in range(components) if components > 1},
+            **{f"dispersion_{c}": self.dispersion(BEST, c) for c in range(components) if is_mixture},
+            **self._tuned_chemical_potentials(),
         }

@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from clmpi.analysis.comparison import Comparison
 from clmpi.analysis.result import Result
+from clmpi.analysis.space_plots import space_figure
 from clmpi.analysis.statistics import Curve
 from clmpi.analysis.text import describe_gas
 from clmpi.analysis.trust import force_survival
@@ -20,7 +21,11 @@ MOST_REPLICAS_DRAWN = 8
 
 
 def run_figures(result: Result) -> dict[str, Figure]:
-    return {"": spectrum_figure(result), "-diagnostics": diagnostics_figure(result)}
+    figures = {"": spectrum_figure(result), "-diagnostics": diagnostics_figure(result)}
+    if result.parameters.has_profile or result.parameters.measure.correlations:
+        figures["-space"] = space_figure(result)
+        figures["-space"].suptitle(_title(result), wrap=True)
+    return figures
 
 
 def save_figures(figures: dict[str, Figure], path: Path) -> list[Path]:
@@ -42,11 +47,12 @@ def spectrum_figure(result: Result) -> Figure:
     figure = Figure(figsize=(10, 5.4), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True, height_ratios=(3, 1))
     gas, theory = result.parameters.gas, result._theory
+    has_low_noise = result._record.bins.low_noise_modes.any()
     quantities = (("spectrum", "f", "Momentum spectrum"), ("dispersion", r"\omega", "Dispersion"))
     for (main, below), (name, symbol, title) in zip(panels.T, quantities, strict=True):
-        if gas.coupling:
+        if has_low_noise:
             draw_curve(main, result[f"{name}_direct"], "direct estimator", "0.72")
-        draw_curve(main, result[name], "best estimator" if gas.coupling else "direct estimator", "C0")
+        draw_curve(main, result[name], "best estimator" if has_low_noise else "direct estimator", "C0")
         for component in range(min(gas.components, 8) if gas.components > 1 and name == "spectrum" else 0):
             draw_curve(main, result[f"spectrum_{component}"], f"component {component}", f"C{component + 1}")
         if theory and main.has_data():
@@ -54,7 +60,7 @@ def spectrum_figure(result: Result) -> Figure:
         main.set(ylabel=f"${symbol}(k)$", title=title)
         below.set(xlabel="$k$", ylabel="deviation, %")
         _finish(main, xscale="log", yscale="log")
-    figure.suptitle(_title(result))
+    figure.suptitle(_title(result), wrap=True)
     return figure
 
 
@@ -80,16 +86,7 @@ def draw_curve(axes: Axes, curve: Curve, label: str, colour: str) -> None:
     shown = (curve.k > 0) & (curve.mean > errors)
     if shown.any():
         k, mean, error = (part[shown] for part in curve)
-        axes.errorbar(
-            k,
-            mean,
-            error,
-            fmt="o",
-            markersize=2.5,
-            linewidth=0.8,
-            color=colour,
-            label=label,
-        )
+        axes.errorbar(k, mean, error, fmt="o", markersize=2.5, linewidth=0.8, color=colour, label=label)
 
 
 def diagnostics_figure(result: Result) -> Figure:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,12 +12,14 @@ import numpy as np
 
 from clmpi.analysis.comparison import Comparison, as_json, compare
 from clmpi.analysis.convergence import convergence_warnings
+from clmpi.analysis.derived import Profile, all_estimates, profile
 from clmpi.analysis.ensemble import Ensemble
+from clmpi.analysis.laboratory import in_laboratory_units
 from clmpi.analysis.statistics import Curve, Estimate
 from clmpi.analysis.trust import Check, trust_checks
 from clmpi.errors import InputError
 from clmpi.model.parameters import Parameters
-from clmpi.storage.layout import read_fields, read_record
+from clmpi.storage.layout import read_fields, read_potential, read_record
 
 
 class Result:
@@ -31,16 +34,20 @@ class Result:
             raise InputError("The thermalization cut is a number of steps from the start. Give 0 or more.")
         self.path = path.expanduser().absolute()
         self._record = read_record(self.path)
+        histories = [h for h in self._record.histories if h.chemical_potentials.size and not h.ran_away]
+        if histories:
+            tuned = np.mean([history.chemical_potentials for history in histories], axis=0)
+            self._record.parameters = self._record.parameters.with_chemical_potentials(tuned)
         self._ensemble = Ensemble(self._record, thermalization_steps)
 
     @property
     def parameters(self) -> Parameters:
-        """The run file's tables, with what clmpi chose filled in."""
+        """The run file's tables, with what clmpi chose filled in. A tuned μ is the mean over the replicas."""
         return self._record.parameters
 
     @functools.cached_property
     def _estimates(self) -> dict[str, Any]:
-        return self._ensemble.estimates()
+        return all_estimates(self._ensemble)
 
     @property
     def names(self) -> list[str]:
@@ -110,6 +117,20 @@ class Result:
             raise InputError(f"Replica {replica} has no field: it has not begun, or it ran away.")
         return read_fields(self.path, replica)
 
+    @property
+    def potential(self) -> np.ndarray | None:
+        """As the run used it."""
+        return read_potential(self.path)
+
+    def profile(self, component: int | None = None, integrate: Sequence[int] = ()) -> Profile:
+        """The density in real space, (positions, mean, error). `integrate=[2]` gives the column density along z."""
+        lattice, gas = self.parameters.lattice, self.parameters.gas
+        if not self.parameters.has_profile:
+            raise InputError("This run has no profile. Set measure.profile = true, and run it again.")
+        if component not in (None, *range(gas.components)) or not set(integrate) <= set(range(len(lattice.shape))):
+            raise InputError(f"There are {gas.components} component(s) and {len(lattice.shape)} axes, counted from 0.")
+        return profile(self._ensemble, component, tuple(set(integrate)))
+
     def series(self, name: str, replica: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """The steps and complex values of a scalar from the very start, in blocks if the run is long."""
         if name not in self._record.scalar_names:
@@ -138,6 +159,7 @@ class Result:
                 "thermalization_cut": self._ensemble.cut,
                 "warnings": self.warnings,
                 "theory": as_json(self._theory),
+                "laboratory": in_laboratory_units(self.parameters, self._estimates),
                 "trust": {check.name: check._asdict() for check in self._checks},
                 "replicas": [self._describe_replica(number) for number in range(len(self._record.histories))],
                 "parameters": self.parameters.model_dump(),
@@ -153,6 +175,7 @@ class Result:
             "step_size": history.step_size,
             "gap": history.gap,
             "ran_away": history.ran_away,
+            **({"chemical_potentials": history.chemical_potentials} if history.chemical_potentials.size else {}),
             "density": Ensemble(self._record, self._ensemble.cut, [number]).scalar("density")._asdict(),
         }
 

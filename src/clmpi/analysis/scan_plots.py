@@ -41,7 +41,7 @@ def scan_figure(scan: Scan) -> Figure:
 
 def _draw_scalar(axes: Axes, scan: Scan, name: str) -> None:
     keys = [key for key in scan.keys if not key.endswith("steps")] or scan.keys
-    lines: dict[str, list[tuple[Any, float, float]]] = {}
+    lines: dict[str, list[tuple[Any, ...]]] = {}
     for result in (result for result in scan if name in result.names):
         *others, x = (scan._values[result.path.name][key] for key in keys)
         label = ", ".join(f"{key.partition('.')[2]} = {show(v)}" for key, v in zip(keys, others, strict=False))
@@ -91,7 +91,7 @@ def draw_box_fit(axes: Axes, study: Study) -> None:
 def draw_crossing(axes: Axes, study: Study) -> None:
     for length in sorted({result.parameters.lattice.shape[0] for result in study.results}):
         line = [result for result in study.results if result.parameters.lattice.shape[0] == length]
-        mu = [result.parameters.gas.chemical_potential for result in line]
+        mu = [result.parameters.gas.mu for result in line]
         axes.errorbar(mu, *np.transpose([binder_cumulant(r._ensemble) for r in line]), label=f"L = {length}", **POINTS)
     mean, error = study.findings["crossing"].chemical_potential
     axes.axhline(critical.BINDER, color="k", linestyle=":", linewidth=1, label="3D XY")

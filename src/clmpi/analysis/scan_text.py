@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 
 from clmpi.analysis.text import table, with_error, wrapped
-from clmpi.theory import critical
 
 COLUMNS = ("density", "density_jacobian", "zero_mode", "superfluid_density")
 MOST_WARNINGS = 12
@@ -71,7 +70,11 @@ def _box_fit(study: dict[str, Any], where: str) -> Iterator[str]:
 
 def _scaling(study: dict[str, Any], where: str) -> Iterator[str]:
     yield f"Finite-size scaling{where}:"
-    labels = {"crossing": "cumulants cross freely", "universal": f"cumulants cross at {critical.BINDER}"}
+    labels = {"crossing": "plain crossing", "universal": "with corrections"}
     names = ("chemical_potential", "density", "binder", "shift", "c")
-    rows = [(label, *(_value(study[fit][n]) for n in names), _quality(study[fit])) for fit, label in labels.items()]
+    rows = [
+        (label, *(_value(study[fit][n]) for n in names), _quality(study[fit]))
+        for fit, label in labels.items()
+        if fit in study
+    ]
     yield table([("", "μ_c", "n_c", "U", "ΔT_c/T_c⁰", "c", "χ²/dof"), *rows])

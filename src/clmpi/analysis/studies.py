@@ -10,14 +10,15 @@ import numpy as np
 
 from clmpi.analysis import transition
 from clmpi.analysis.comparison import THERMAL_FRACTION
+from clmpi.analysis.derived import INGREDIENTS
 from clmpi.analysis.fits import Limit, limit_at_zero, running_integral
 from clmpi.analysis.result import Result
 from clmpi.analysis.statistics import Estimate
-from clmpi.theory import critical, hartree_fock
+from clmpi.theory import hartree_fock
 
 LIMITS = {"n_tau": "lattice.n_tau", "step": "langevin.step"}
 MU, SHAPE = "gas.chemical_potential", "lattice.shape"
-INTERNAL = ("virial", "distance", "static_distance", "static_norm", "at_wall", "zero_mode_squared")
+TARGETS = ("gas.density", "gas.atoms")
 NEAR_CRITICAL = (1.02, 1.9)  # a line of points must have a Binder cumulant in this range
 
 
@@ -27,7 +28,7 @@ class Study(NamedTuple):
 
 
 def scalars_of(result: Result) -> list[str]:
-    return [name for name in result.names if isinstance(result[name], Estimate) and name not in INTERNAL]
+    return [name for name in result.names if isinstance(result[name], Estimate) and not name.startswith(INGREDIENTS)]
 
 
 def lines_along(results: Sequence[Result], *keys: str) -> list[list[Result]]:
@@ -36,7 +37,9 @@ def lines_along(results: Sequence[Result], *keys: str) -> list[list[Result]]:
     for result in results:
         if result.density.error > 0 and not any(history.ran_away for history in result._record.histories):
             flat = result.parameters.flat()
-            physics = [key for key in flat if key.split(".")[0] not in ("langevin", "compute", "output")]
+            # Of μ and a density that it is tuned to, one follows from the other.
+            dependent = TARGETS if MU in keys else (MU,) * result.parameters.gas.is_tuned
+            physics = [key for key in flat if key.startswith(("lattice", "gas", "potential")) and key not in dependent]
             asked = [key for key in ("langevin.method", "langevin.step") if key not in result._record.chosen]
             groups.setdefault(repr([(key, flat[key]) for key in physics + asked if key not in keys]), []).append(result)
     lines = [sorted(group, key=lambda result: _place(result, keys)) for group in groups.values()]
@@ -59,20 +62,17 @@ def extrapolate(
     line: Sequence[Result], quantity: str | Callable[[Result], tuple[float, float]], to: str, order: int = 1
 ) -> Limit:
     values = [result[quantity][:2] if isinstance(quantity, str) else quantity(result) for result in line]
-    return limit_at_zero([distance_from_limit(result, to) for result in line], *np.transpose(values), order=order)
+    mean, error = np.transpose(values)
+    return limit_at_zero([distance_from_limit(result, to) for result in line], mean, error, order)
 
 
 def all_studies(results: Sequence[Result]) -> dict[str, list[Study]]:
     return {
         "limits": list(_limits(results)),
-        "pressure": [_pressure(line) for line in lines_along(results, MU) if _has_one_mu(line[0])],
+        "pressure": [_pressure(line) for line in lines_along(results, MU) if line[0].parameters.is_plain],
         "box_fits": list(_box_fits(results)),
         "scaling": list(_scaling(results)),
     }
-
-
-def _has_one_mu(result: Result) -> bool:
-    return isinstance(result.parameters.gas.chemical_potential, float)
 
 
 def _limits(results: Sequence[Result]) -> Iterator[Study]:
@@ -84,15 +84,15 @@ def _limits(results: Sequence[Result]) -> Iterator[Study]:
 
 def _pressure(line: list[Result]) -> Study:
     """dP = n dμ. Hartree-Fock theory gives P at the lowest μ, if the gas is thermal there."""
-    mu = [result.parameters.gas.chemical_potential for result in line]
+    mu = [result.parameters.gas.mu for result in line]
     mean, error = running_integral(mu, *np.transpose([result.density[:2] for result in line]))
     lattice, gas, first = line[0].parameters.lattice, line[0].parameters.gas, line[0]
     thermal = first.condensate_density.mean < THERMAL_FRACTION * first.density.mean
-    anchored = gas.coupling == 0 or (thermal and gas.chemical_potential < 0)
+    anchored = gas.g == 0 or (thermal and gas.mu < 0)
     if anchored:
         start = hartree_fock.pressure(lattice, gas)
         # The theory is taken to be as wrong about P as it is about n.
-        doubt = abs(hartree_fock.on_lattice(lattice, gas).density / first.density.mean - 1) * (gas.coupling > 0)
+        doubt = abs(hartree_fock.on_lattice(lattice, gas).density / first.density.mean - 1) * (gas.g > 0)
         mean, error = mean + start, np.hypot(error, doubt * start)
     return Study(line, {"chemical_potential": mu, "mean": mean, "error": error, "absolute": anchored})
 
@@ -100,11 +100,11 @@ def _pressure(line: list[Result]) -> Study:
 def _is_critical_cube(line: list[Result]) -> bool:
     gas = line[0].parameters.gas
     cubes = all(result.parameters.lattice.shape == result.parameters.lattice.shape[:1] * 3 for result in line)
-    if not (cubes and gas.components == 1 and gas.coupling > 0):
+    if not (cubes and line[0].parameters.is_plain and gas.components == 1 and gas.g > 0):
         return False
     cumulants = [transition.binder_cumulant(result._ensemble) for result in line]
     near = any(NEAR_CRITICAL[0] < mean < NEAR_CRITICAL[1] - 2 * error for mean, error in cumulants)
-    return near and all(math.isfinite(error) for _, error in cumulants)
+    return near and all(math.isfinite(error) for _, error in cumulants) and min(r.zero_mode.mean for r in line) > 0
 
 
 def _box_fits(results: Sequence[Result]) -> Iterator[Study]:
@@ -117,8 +117,7 @@ def _scaling(results: Sequence[Result]) -> Iterator[Study]:
         sizes, mus = (len({_place(result, [key]) for result in line}) for key in (SHAPE, MU))
         if sizes >= 2 and mus >= 3 and len(line) >= 6 and _is_critical_cube(line):
             runs = [(result.parameters, result._ensemble) for result in line]
-            fits = {
-                "crossing": transition.fit_scaling(runs),
-                "universal": transition.fit_scaling(runs, critical.BINDER),
-            }
+            fits = {"crossing": transition.fit_scaling(runs)}
+            if sizes >= 3:
+                fits["universal"] = transition.fit_scaling(runs, universal=True)
             yield Study(line, fits)

@@ -8,8 +8,10 @@ import textwrap
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from clmpi.model.history import scalar_names
+from clmpi.analysis.derived import INGREDIENTS
+from clmpi.analysis.laboratory import describe_units
 from clmpi.model.parameters import Parameters
+from clmpi.model.quantities import scalar_names
 
 ROWS = {
     "density": "density ⟨n⟩",
@@ -18,6 +20,7 @@ ROWS = {
     "zero_mode": "zero mode f(0)",
     "condensate_density": "condensate density f(0)/V",
 }
+LEFT_OUT = ("density_low_noise", "density_jacobian")  # of the table in laboratory units
 
 
 def with_error(mean: float | None, error: float | None) -> str:
@@ -42,13 +45,15 @@ def describe_gas(parameters: Parameters) -> str:
     extras = [f"{gas.components} components"] * (gas.components > 1)
     extras += ["exponential action"] * (lattice.action == "exponential")
     extras += ["continuum dispersion"] * (lattice.dispersion == "continuum")
-    return ", ".join(
-        [
-            lattice.label,
-            f"T = {gas.temperature:g}, μ = {gas.chemical_potential:g}, g = {gas.coupling:g}",
-            *extras,
-        ]
-    )
+    extras += ["in a potential"] * parameters.potential.is_given
+    mu = f"μ = {_numbers(gas.chemical_potential)}"
+    if gas.is_tuned:
+        mu += f" (tuned to {'n' if gas.density else 'N'} = {_numbers(gas.density or gas.atoms)})"
+    return ", ".join([lattice.label, f"T = {gas.temperature:g}, {mu}, g = {_numbers(gas.coupling)}", *extras])
+
+
+def _numbers(value: Any) -> str:
+    return f"[{', '.join(map(_numbers, value))}]" if isinstance(value, tuple) else f"{value:g}"
 
 
 def summary_text(summary: dict[str, Any]) -> str:
@@ -72,6 +77,10 @@ def summary_text(summary: dict[str, Any]) -> str:
         table([("k", "f(k)", "f(k), direct", "theory", "deviation", "ω(k)", "theory"), *_spectrum_rows(summary)]),
         *_about_theory(summary["theory"]),
     ]
+    if laboratory := summary["laboratory"]:
+        values = laboratory["values"].items()
+        shown = [(n, with_error(v["mean"], v["error"]), v["unit"]) for n, v in values if n not in LEFT_OUT]
+        lines += ["", wrapped("Units: ", describe_units(parameters)), *([table(shown)] if shown else [])]
     if any(replica["ran_away"] for replica in replicas):
         rows = [
             (
@@ -92,11 +101,14 @@ def summary_text(summary: dict[str, Any]) -> str:
 
 def _scalar_rows(summary: dict[str, Any], parameters: Parameters) -> Iterator[tuple[str, ...]]:
     labels, components, theory = dict(ROWS), parameters.gas.components, summary["theory"] or {}
-    if parameters.gas.coupling == 0:
+    if parameters.gas.couplings.diagonal().min() == 0 or parameters.potential.is_given:
         del labels["density_low_noise"]
+    if parameters.potential.is_given:  # where the condensate is not the zero mode
+        del labels["condensate_density"]
     labels |= {f"density_{c}": f"density of component {c}" for c in range(components) if components > 1}
     scalars = (name for name, value in summary.items() if isinstance(value, dict) and "tau" in value)
-    labels |= {name: name for name in scalars if name not in (*scalar_names(components), *ROWS)}
+    hidden = {*labels, *ROWS, "first_shell", *(n for n in scalar_names(parameters) if n.startswith(INGREDIENTS))}
+    labels |= {name: name for name in scalars if name not in hidden}
     for name, label in labels.items():
         mean, error, tau = summary[name].values()
         shown_tau = "–" if tau is None else f"{tau:,.{int(tau < 100)}f}"

@@ -76,7 +76,7 @@ def fit_in_box(runs: Sequence[Run]) -> BoxFit:
         shift = float(fit.x[0] - 1)
     chi_squared, freedom = 2 * fit.cost, len(runs) - 1
     error = math.sqrt(max(1, chi_squared / freedom) / (fit.jac**2).sum())
-    diluteness = scattering.diluteness(max(weighted for _, weighted in means) + correction, gas.coupling)
+    diluteness = scattering.diluteness(max(weighted for _, weighted in means) + correction, gas.g)
     return BoxFit(
         Value(shift, error),
         Value(shift / diluteness ** (2 / 3), error / diluteness ** (2 / 3)),
@@ -87,64 +87,71 @@ def fit_in_box(runs: Sequence[Run]) -> BoxFit:
     )
 
 
-def fit_scaling(runs: Sequence[Run], binder: float | None = None) -> Scaling:
-    """Fit the cumulant U and the density n of runs on several cubes, with x = (μ − μ_c) L^(1/ν):
+def fit_scaling(runs: Sequence[Run], universal: bool = False) -> Scaling:
+    """Fit the cumulant U, f(0) and the density of runs on several cubes, with x = (μ − μ_c) L^(1/ν):
 
         ln[(2 − U)/(U − 1)] = u₀ + u₁x + u₂x²
+        ln[f(0)/L^(2−η)]    = f₀ + f₁x + f₂x²
         n = n_c + κ (μ − μ_c) + L^(1/ν − 3) (n₀ + n₁x + n₂x²)
 
-    The curves of U cross at μ_c. With `binder`, they are made to cross at that height.
+    The curves of the first two cross at μ_c. With `universal`, U tends to the XY class's value there, and all
+    three have the leading correction to scaling, L^−ω.
     """
     from scipy.optimize import least_squares
 
     lattice, gas = runs[0][0].lattice, runs[0][0].gas
-    mu = np.array([parameters.gas.chemical_potential for parameters, _ in runs])
+    mu = np.array([parameters.gas.mu for parameters, _ in runs])
     lengths = np.array([parameters.lattice.shape[0] for parameters, _ in runs])
-    data, whiteners = (np.array(part) for part in zip(*(_cumulant_and_density(run[1]) for run in runs), strict=True))
+    data, whiteners = (np.array(part) for part in zip(*(_whitened(run[1]) for run in runs), strict=True))
     # In these units all parameters are of order one.
-    centre, width, size = mu.mean(), np.ptp(mu), lengths / np.median(lengths)
-    unit = data[:, 1].std()
+    centre, width, size, unit = mu.mean(), np.ptp(mu), lengths / np.median(lengths), data[:, 2].std()
 
     def residuals(p: np.ndarray) -> np.ndarray:
         detuning = (mu - centre) / width - p[0]
-        x = detuning * size ** (1 / critical.NU)
-        height = p[8] if binder is None else math.log((2 - binder) / (binder - 1))
-        cumulant = 1.5 - np.tanh((height + p[2] * x + p[3] * x**2) / 2) / 2
-        density = p[1] + p[4] * detuning + size ** (1 / critical.NU - 3) * (p[5] + p[6] * x + p[7] * x**2)
-        return np.einsum("pij,pj->pi", whiteners, np.column_stack([cumulant, unit * density]) - data).ravel()
+        powers = (detuning * size ** (1 / critical.NU)) ** np.arange(3)[:, None]
+        logit, logarithm, singular = p[3:12].reshape(3, 3) @ powers
+        if universal:
+            correction = size**-critical.OMEGA
+            logit += math.log((2 - critical.BINDER) / (critical.BINDER - 1)) + p[3] * (correction - 1)
+            logarithm, singular = logarithm + p[12] * correction, singular + p[13] * correction
+        model = [
+            1.5 - np.tanh(logit / 2) / 2,
+            logarithm + (2 - critical.ETA) * np.log(size),
+            unit * (p[1] + p[2] * detuning + size ** (1 / critical.NU - 3) * singular),
+        ]
+        return np.einsum("pij,pj->pi", whiteners, np.transpose(model) - data).ravel()
 
-    start = [0, data[:, 1].mean() / unit, 1, 0, 1, 0, 0, 0] + [1] * (binder is None)
+    start = [0, data[:, 2].mean() / unit, 1, 0, 1, 0, data[:, 1].mean(), 1, 0, 0, 0, 0] + [0, 0] * universal
     fit = least_squares(residuals, start, method="lm")
     chi_squared, freedom = 2 * fit.cost, data.size - len(start)
     errors = np.linalg.norm(np.linalg.pinv(fit.jac), axis=1) * math.sqrt(max(1, chi_squared / freedom))
-    if binder is None:
-        crossing = 1.5 - math.tanh(fit.x[8] / 2) / 2
-        height = Value(crossing, errors[8] * (crossing - 1) * (2 - crossing))
-    else:
-        height = Value(binder, 0.0)
+    crossing = 1.5 - math.tanh(fit.x[3] / 2) / 2
+    binder = Value(critical.BINDER, 0.0) if universal else Value(crossing, errors[3] * (crossing - 1) * (2 - crossing))
 
     # The lattice changes the density of short waves, but equally with and without interaction.
     density, free = Value(unit * fit.x[1], unit * errors[1]), ideal.critical_lattice_density(lattice, gas.temperature)
-    continuum = ideal.continuum_density(gas.temperature, 0) + density.mean - free
+    continuum = max(1e-12, ideal.continuum_density(gas.temperature, 0) + density.mean - free)
     ratio = gas.temperature / ideal.critical_temperature(continuum)
     shift = Value(ratio - 1, 2 / 3 * ratio * density.error / continuum)
-    scale = scattering.diluteness(continuum, scattering.renormalised_coupling(gas.coupling, lattice.dispersion))
-    c = Value(shift.mean / scale ** (2 / 3), shift.error / scale ** (2 / 3))
-    critical_mu = Value(centre + width * fit.x[0], width * errors[0])
-    return Scaling(critical_mu, density, height, free, shift, c, chi_squared, freedom)
+    scale = scattering.diluteness(continuum, scattering.renormalised_coupling(gas.g, lattice.dispersion)) ** (2 / 3)
+    c, critical_mu = Value(shift.mean / scale, shift.error / scale), Value(centre + width * fit.x[0], width * errors[0])
+    return Scaling(critical_mu, density, binder, free, shift, c, chi_squared, freedom)
 
 
-def _cumulant_and_density(averages: Averages) -> tuple[np.ndarray, np.ndarray]:
-    """The two means, and the matrix that makes their deviations independent and of unit variance."""
-    cumulant, density = binder_cumulant(averages), Value(*averages.combination(density=1))
-    plus, minus = (
-        derived(
-            averages,
-            lambda first, second, n, sign=sign: second / first**2 / cumulant.error + sign * n / density.error,
-            *("zero_mode", "zero_mode_squared", "density"),
-        ).error
-        for sign in (1, -1)
-    )
-    correlation = (plus**2 - minus**2) / (plus**2 + minus**2)
-    factor = np.linalg.cholesky([[1, correlation], [correlation, 1]]) * [[cumulant.error], [density.error]]
-    return np.array([cumulant.mean, density.mean]), np.linalg.inv(factor)
+def _whitened(averages: Averages) -> tuple[np.ndarray, np.ndarray]:
+    """U, ln f(0) and n, and the matrix that makes their errors independent and of size one, by Gram-Schmidt."""
+    names = ("zero_mode", "zero_mode_squared", "density")
+    first, second, density = map(averages.mean, names)
+    slopes = np.array([[-2 * second / first**3, 1 / first**2, 0], [1 / first, 0, 0], [0, 0, 1]])
+
+    def error(row: np.ndarray) -> float:
+        return averages.combination(**dict(zip(names, row @ slopes, strict=True)))[1]
+
+    rows: list[np.ndarray] = []
+    for row in np.eye(3)[[1, 0, 2]]:
+        for earlier in rows:
+            row = row / error(row)
+            plus, minus = error(row + earlier) ** 2, error(row - earlier) ** 2
+            row = row - (plus - minus) / (plus + minus) * earlier
+        rows.append(row / error(row))
+    return np.array([second / first**2, math.log(first), density]), np.array(rows)

@@ -32,7 +32,7 @@ def trust_checks(ensemble: Ensemble) -> list[Check]:
     if not ensemble.replicas or math.isnan(ensemble.scalar("density").error):
         return []
     checks = [_virial(ensemble), _imaginary_parts(ensemble), _distance(ensemble)]
-    if ensemble.record.parameters.gas.coupling > 0:
+    if ensemble.record.parameters.gas.largest_coupling > 0:
         checks = [_force_tail(ensemble), _estimators(ensemble), *checks, _winding(ensemble)]
         checks += [_wall(ensemble)] * (ensemble.record.parameters.langevin.method == "fourier")
     return checks
@@ -133,7 +133,7 @@ def _winding(ensemble: Ensemble) -> Check:
     """
     parameters = ensemble.record.parameters
     volume = parameters.lattice.volume
-    variance = volume * parameters.gas.temperature / parameters.gas.coupling
+    variance = volume * parameters.gas.temperature / parameters.gas.largest_coupling
     shift = 4 * math.pi * variance * math.exp(-2 * math.pi**2 * variance) if variance > 0.05 else 0.5
     value = shift / abs(ensemble.scalar("density").mean * volume)
     if value > LARGEST_WINDING:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike
 
+from clmpi.backends.source import Variant
+
 Array = Any  # NumPy's or CuPy's
 Launch = Callable[[], object]
 Transform = Callable[[Array, bool], None]  # (array, inverse): in place and unnormalised
@@ -18,7 +20,7 @@ SLACK_BYTES = 256
 
 
 class Backend(ABC):
-    """Memory, kernels and FFTs on one device, for one precision and number of components."""
+    """Memory, kernels and FFTs on one device, for one precision and variant of the kernels."""
 
     name: str
     device: str
@@ -31,8 +33,9 @@ class Backend(ABC):
     # Whether MPI may be handed this backend's arrays as they are.
     mpi_reads_arrays = True
 
-    def __init__(self, precision: str, components: int, threads: int = 1) -> None:
-        self.precision, self.components, self.threads = precision, components, threads
+    def __init__(self, precision: str, variant: Variant, threads: int = 1) -> None:
+        self.precision, self.threads = precision, threads
+        self.components, self.general = variant
         self.real = np.dtype(np.float32 if precision == "single" else np.float64)
         self.complex = np.dtype(np.complex64 if precision == "single" else np.complex128)
 

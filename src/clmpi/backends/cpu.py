@@ -11,16 +11,16 @@ import numpy as np
 from clmpi.backends import compiler
 from clmpi.backends.base import Launch
 from clmpi.backends.host import HostBackend
-from clmpi.backends.source import kernel_source
+from clmpi.backends.source import Variant, kernel_source
 
 
 class CpuBackend(HostBackend):
     name = "cpu"
     repeats_steps = True
 
-    def __init__(self, precision: str, components: int, threads: int = 1) -> None:
-        self._library = compiler.load_library(kernel_source("cpu.cpp", precision, components))
-        super().__init__(precision, components, threads if self._library.has_threads() else 1)
+    def __init__(self, precision: str, variant: Variant, threads: int = 1) -> None:
+        self._library = compiler.load_library(kernel_source("cpu.cpp", precision, variant))
+        super().__init__(precision, variant, threads if self._library.has_threads() else 1)
         self.device += f" ({compiler.toolchain().description})"
 
     def bind(self, kernel: str, grid: tuple[int, ...], *arguments: Any) -> Launch:

@@ -14,7 +14,7 @@ from numpy.typing import DTypeLike
 from clmpi.backends import cache
 from clmpi.backends.base import SLACK_BYTES, Array, Backend, Launch, Transform
 from clmpi.backends.compiler import Unavailable
-from clmpi.backends.source import kernel_source
+from clmpi.backends.source import Variant, kernel_source
 from clmpi.errors import InputError
 
 BLOCK = 256  # as in the kernels' launch bounds
@@ -29,8 +29,8 @@ class CudaBackend(Backend):
     cache_bytes = 2**21  # a third of a V100's L2, which also takes the writes
     row_bytes = 32  # a memory sector
 
-    def __init__(self, precision: str, components: int, node_rank: int = 0, cuda_aware_mpi: bool = False) -> None:
-        super().__init__(precision, components)
+    def __init__(self, precision: str, variant: Variant, node_rank: int = 0, cuda_aware_mpi: bool = False) -> None:
+        super().__init__(precision, variant)
         self.mpi_reads_arrays = cuda_aware_mpi
         self._cupy = cupy = _import_cupy()
         try:
@@ -42,7 +42,7 @@ class CudaBackend(Backend):
         except Exception as error:
             raise Unavailable(f"CuPy finds no GPU ({error}). Ask for one; in Apptainer, add --nv.") from None
         try:
-            self._module = cupy.RawModule(code=kernel_source("cuda.cu", precision, components), options=OPTIONS)
+            self._module = cupy.RawModule(code=kernel_source("cuda.cu", precision, variant), options=OPTIONS)
             self._module.get_function("local_step")  # compiles
         except Exception as error:
             raise Unavailable(

@@ -9,23 +9,37 @@ import numpy as np
 from clmpi.backends.noise import draw
 
 
-def drift(psi: np.ndarray, psi_bar: np.ndarray, a: float, mu: float, g: float) -> tuple[np.ndarray, np.ndarray]:
-    """−∂S/∂ψ̄ and −∂S/∂ψ on a periodic lattice."""
+def drift(
+    psi: np.ndarray, psi_bar: np.ndarray, a: float, a_energy: np.ndarray, a_couplings: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """−∂S/∂ψ̄ and −∂S/∂ψ on a periodic lattice, with `a_energy` = a (V − μ)."""
 
-    def transfer(field: np.ndarray, density: np.ndarray) -> np.ndarray:
+    def transfer(field: np.ndarray, densities: np.ndarray) -> np.ndarray:
         laplacian = sum(np.roll(field, 1, axis) + np.roll(field, -1, axis) - 2 * field for axis in (2, 3, 4))
-        return field - a * (-laplacian - mu * field + g * density * field)
+        return field + a * laplacian - (a_energy + np.einsum("ce,e...->c...", a_couplings, densities)) * field
 
     psi_below, psi_bar_above = np.roll(psi, 1, axis=1), np.roll(psi_bar, -1, axis=1)
-    return (
-        transfer(psi_below, (psi_bar * psi_below).sum(axis=0)) - psi,
-        transfer(psi_bar_above, (psi_bar_above * psi).sum(axis=0)) - psi_bar,
-    )
+    return transfer(psi_below, psi_bar * psi_below) - psi, transfer(psi_bar_above, psi_bar_above * psi) - psi_bar
 
 
-def local_step(old: np.ndarray, new: np.ndarray, slab: Any, region: Any, p: Any, noise: Any) -> None:
+def local_step(
+    old: np.ndarray,
+    new: np.ndarray,
+    mixture: np.ndarray,
+    potential: np.ndarray,
+    slab: Any,
+    region: Any,
+    p: Any,
+    noise: Any,
+) -> None:
     (psi, psi_bar), inside = _with_halos(old, slab, region)
-    drifts = drift(psi, psi_bar, p.a, p.chemical_potential, p.coupling)
+    mixture = mixture.astype(old.dtype)
+    a_energy = -mixture[:, -2].reshape(-1, 1, 1, 1, 1)
+    if potential.size:
+        padded = np.zeros(psi.shape[2:], old.dtype)
+        padded[inside[2:]] = potential.reshape(slab.n_x, slab.n_y, slab.n_z)[region.x_begin : region.x_end]
+        a_energy = a_energy + padded
+    drifts = drift(psi, psi_bar, p.a, a_energy, mixture[:, :-2])
 
     tau, x, y, z = np.ogrid[region.tau_begin : region.tau_end, region.x_begin : region.x_end, : slab.n_y, : slab.n_z]
     sites = slab.first_site + tau * slab.site_tau_stride + x * slab.site_x_stride + y * slab.site_y_stride + z

@@ -25,16 +25,28 @@ def _write(array: np.ndarray, columns: Any, first: np.ndarray, second: np.ndarra
     _view(array, columns)[...] = first, second.conj()
 
 
-def interact(work: np.ndarray, table: np.ndarray, sites: Any, p: Any) -> None:
+def interact(
+    work: np.ndarray, table: np.ndarray, mixture: np.ndarray, potential: np.ndarray, sites: Any, p: Any
+) -> None:
     psi, b = _read(work, sites)
-    mean_field = p.a_coupling * (b * psi).sum(axis=0)
-    force, force_bar = mean_field * psi, mean_field * b
-    _write(work, sites, p.scale * force, p.scale * force_bar)
+    u = potential.astype(float) if potential.size else 0.0
+    damping = 1 - p.exponential * u
+    densities = damping * b * psi
+    mean_field = np.einsum("ce,e...->c...", mixture[:, :-2], densities)
+    factor = p.scale * (u + damping * mean_field)
+    _write(work, sites, factor * psi, factor * b)
 
-    densities = (b * psi).sum(axis=1)
-    rows = table[:, : sites.n_columns]
-    rows[:-1:2], rows[1::2] = densities.real, densities.imag
-    rows[-1] = (abs(force) ** 2 + abs(force_bar) ** 2).sum(axis=0).max(axis=0)
+    terms = [densities]
+    if potential.size:  # the general variant
+        terms += [densities * mean_field, psi**2, densities.sum(axis=0, keepdims=True) ** 2]
+    sums, rows = np.concatenate([term.sum(axis=1) for term in terms]), table[:, : sites.n_columns]
+    rows[:-1:2], rows[1::2] = sums.real, sums.imag
+    rows[-1] = (abs(damping * mean_field) ** 2 * (abs(psi) ** 2 + abs(b) ** 2)).sum(axis=0).max(axis=0)
+
+
+def _mode_factors(tables: np.ndarray, modes: Any) -> np.ndarray:
+    """Each row of the table as [component or 1, 1, mode]."""
+    return tables.swapaxes(0, 1)[:, :, None, : modes.n_columns]
 
 
 def static_norms(state: np.ndarray, norms: np.ndarray, modes: Any) -> None:
@@ -53,7 +65,7 @@ def fourier_step(
     p: Any,
     noise: Any,
 ) -> None:
-    rate, w, _, _ = table[:, : modes.n_columns]
+    rate, w, _, _ = _mode_factors(table, modes)
     free, kernel = matsubara[:, None] + rate, root_kernel.astype(complex) ** 2
     (psi, b), (force, force_bar) = _read(state, modes), _read(work, modes)
 
@@ -87,18 +99,20 @@ def measure_modes(
     forces: np.ndarray,
     table: np.ndarray,
     matsubara: np.ndarray,
+    mixture: np.ndarray,
     densities: np.ndarray,
     results: np.ndarray,
     modes: Any,
     p: Any,
 ) -> None:
-    rate, w, jacobian, use_low_noise = table[:, : modes.n_columns]
+    rate, w, jacobian, use_low_noise = _mode_factors(table, modes)
     free, z = matsubara[:, None] + rate, (1 + matsubara[:, None]).conj()
     psi, b = _read(state, modes)
     force, force_bar = (w * field for field in _read(forces, modes))
 
-    sigma = p.a_self_energy * w**2
-    excess = p.a_coupling * (densities + densities.sum())[:, None, None] - p.a_self_energy
+    couplings, constant = mixture[:, :-2], mixture[:, -1]
+    sigma = constant[:, None, None] * w**2
+    excess = (couplings @ densities + couplings.diagonal() * densities - constant)[:, None, None]
     rest = (force_bar - sigma * b) * (force - sigma * psi) - excess * w**2
     propagator = 1 / (free + sigma) + rest / (free + sigma) ** 2
 
@@ -115,4 +129,7 @@ def measure_modes(
     sums = [terms.sum(axis=1) for terms in (*direct, *best, jacobian * direct[0], virial)]
     rows = [part for total in sums for part in (total.real, total.imag)]
     rows += [distance.sum(axis=1), distance[:, 0], abs(psi[:, 0]) ** 2 + abs(b[:, 0]) ** 2]
+    if len(results) > len(rows) * len(psi):  # the general variant
+        advanced = (z.conj() * b * psi).sum(axis=1)
+        rows += [advanced.real, advanced.imag]
     results[:, : modes.n_columns] = np.stack(rows, axis=1).reshape(-1, modes.n_columns)

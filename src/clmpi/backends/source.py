@@ -6,14 +6,27 @@ import ctypes
 import functools
 import re
 from importlib import resources
-from typing import Any
+from typing import Any, NamedTuple
+
+from clmpi.model.parameters import Parameters
+
+
+class Variant(NamedTuple):
+    """What the kernels are compiled for. The plain build pays nothing for what the general one can do."""
+
+    components: int = 1
+    general: bool = False
+
+    @classmethod
+    def of(cls, parameters: Parameters) -> Variant:
+        return cls(parameters.gas.components, not parameters.is_plain or any(dict(parameters.measure).values()))
 
 
 def _read(name: str) -> str:
     return (resources.files("clmpi") / "kernels" / name).read_text(encoding="utf-8")
 
 
-def kernel_source(entry: str, precision: str, components: int) -> str:
+def kernel_source(entry: str, precision: str, variant: Variant) -> str:
     """One self-contained text, so that every cache is keyed on all of it."""
     seen: set[str] = set()
 
@@ -25,7 +38,8 @@ def kernel_source(entry: str, precision: str, components: int) -> str:
         return re.sub(r'^#include "(.+)"$', lambda match: include(match[1]), text, flags=re.MULTILINE)
 
     real = "float" if precision == "single" else "double"
-    return f"#define REAL {real}\n#define COMPONENTS {components}\n{include(entry)}"
+    macros = {"REAL": real, "COMPONENTS": variant.components, "GENERAL": int(variant.general)}
+    return "".join(f"#define {name} {value}\n" for name, value in macros.items()) + include(entry)
 
 
 @functools.cache

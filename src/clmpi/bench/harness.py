@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from clmpi.backends.select import choose_backend
+from clmpi.backends.source import Variant
 from clmpi.model.history import History
 from clmpi.model.parameters import Parameters
 from clmpi.model.validation import HOMES, validate
@@ -53,7 +54,7 @@ class Bench:
 
     def engine(self, team: Team | None = None, split: tuple[int, int] = (1, 1), **keys: Any) -> Engine:
         parameters, chosen = resolve(self.parameters(**keys))
-        backend = choose_backend(parameters.compute, parameters.gas.components, self.place.node_rank).backend
+        backend = choose_backend(parameters.compute, Variant.of(parameters), self.place.node_rank).backend
         engine = Engine(team or Team(), backend, parameters, split, chosen)
         engine.begin(0, History())
         return engine

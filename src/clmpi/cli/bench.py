@@ -7,6 +7,7 @@ from argparse import Namespace
 
 from clmpi._version import __version__
 from clmpi.analysis.text import table
+from clmpi.backends.source import Variant
 from clmpi.bench import accuracy, footprint, projection, scaling, speed
 from clmpi.bench.harness import Bench
 from clmpi.errors import InputError
@@ -35,7 +36,7 @@ def main(arguments: Namespace) -> int:
     say = print if world.is_root and not arguments.json else lambda *_: None
     with never_hanging(world):
         place = find_placement(world)
-        backend, warnings = start_backend(world, Compute(backend=arguments.backend), 1, place)
+        backend, warnings = start_backend(world, Compute(backend=arguments.backend), Variant(), place)
         bench = Bench(world, place, backend.name, arguments.quick)
         say(
             f"clmpi {__version__}, {backend.name} backend with {backend.fft_library} on {backend.device}, "

@@ -11,6 +11,7 @@ from clmpi._version import __version__
 from clmpi.analysis.text import table
 from clmpi.backends import cache, compiler
 from clmpi.backends.select import gpu_report
+from clmpi.backends.source import Variant
 from clmpi.model.parameters import Compute
 from clmpi.parallel.failure import never_hanging
 from clmpi.parallel.launch import find_placement, join_world, mpi_report
@@ -36,7 +37,7 @@ def main(arguments: Namespace) -> int:
         say(f"{table(facts)}\n\n{table([('rank', 'host', 'cores', 'GPU'), *ranks])}\n")
 
         compute = Compute(backend=arguments.backend, cuda_aware_mpi=arguments.cuda_aware_mpi)
-        backend, warnings = start_backend(world, compute, 1, place)
+        backend, warnings = start_backend(world, compute, Variant(), place)
         for warning in warnings:
             say(f"WARNING: {warning}")
         say(f"Testing the {backend.name} backend, with {backend.fft_library}, against the NumPy reference:")

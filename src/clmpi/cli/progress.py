@@ -9,7 +9,8 @@ import time
 from typing import Any
 
 from clmpi.analysis.convergence import runaway_message
-from clmpi.analysis.text import describe_gas
+from clmpi.analysis.laboratory import describe_units
+from clmpi.analysis.text import describe_gas, wrapped
 from clmpi.model.history import History, Record
 from clmpi.simulation.job import Observer
 from clmpi.simulation.plan import Plan
@@ -60,6 +61,8 @@ class Console(Observer):
             f"{resources.groups} replica(s) at a time\n"
             f"output   {plan.output}, written {plan.writer}{', resumed' * plan.is_resumed}"
         )
+        if parameters.laboratory.spacing:
+            print(wrapped("units    ", describe_units(parameters)))
 
     def progressed(self, steps_done: int, steps_in_all: int, density: float) -> None:
         self._first = self._first or (time.monotonic(), steps_done)

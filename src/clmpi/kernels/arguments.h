@@ -53,6 +53,7 @@ struct Packing {
 
 struct Interaction {
   double a_coupling, scale;
+  Index exponential;
 };
 
 struct FourierStep {

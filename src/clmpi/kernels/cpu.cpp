@@ -34,8 +34,9 @@ KERNEL void prefetch(const Real* from) {
 
 // Steps the sites of some rows that make up one batch of noise. While the noise is drawn, the rows
 // ahead are fetched: those of the next plane, and those beside the tile, come from memory.
-KERNEL void step_batch(const Real* old, Real* next, const Slab& slab, const LocalFactors& factors, const Noise& noise,
-                       Index x, Index y, Index tau_begin, Index tau_end, Index z_begin, Index z_end, Index beside) {
+KERNEL void step_batch(const Real* old, Real* next, const double* mixture, const Real* potential, const Slab& slab,
+                       const LocalFactors& factors, const Noise& noise, Index x, Index y, Index tau_begin, Index tau_end,
+                       Index z_begin, Index z_end, Index beside) {
   constexpr Index REALS_PER_SITE = 4 * COMPONENTS, PIECE = 2 * NoiseBatch::BLOCK;
   const Row first = find_row(slab, tau_begin, x, y);
   const Index ahead = first.start + (tau_end - tau_begin + 1) * slab.tau_stride + REALS_PER_SITE * z_begin;
@@ -52,27 +53,30 @@ KERNEL void step_batch(const Real* old, Real* next, const Slab& slab, const Loca
     for (Index z = z_begin; z < z_end; z += LANES) {
       prefetch<REALS_PER_SITE * LANES>(next + row.start + 3 * slab.tau_stride + REALS_PER_SITE * z);
       const Densities n = site_densities(slab, row, old, z);
-      for (int c = 0; c < COMPONENTS; ++c) step_site(slab, row, factors, old, next, z, c, n, batches[c].at(row.first_site + z));
+      for (int c = 0; c < COMPONENTS; ++c)
+        step_site(slab, row, factors, old, next, z, c,
+                  GENERAL ? site_energies(slab, row, old, z, species_of(mixture, c), potential) : n,
+                  batches[c].at(row.first_site + z));
     }
   }
 }
 
 // A tile is a few rows in y and tau. It marches along x, so three of its planes are live in cache.
-static void step_tile(const Real* old, Real* next, const Slab slab, const Region tile, Index y_begin, Index y_end,
-                      const LocalFactors factors, const Noise noise) {
+static void step_tile(const Real* old, Real* next, const double* mixture, const Real* potential, const Slab slab,
+                      const Region tile, Index y_begin, Index y_end, const LocalFactors factors, const Noise noise) {
   const bool consecutive = slab.site_tau_stride == slab.n_z;
   const Index rows = consecutive ? std::max<Index>(1, NoiseBatch::SITES / slab.n_z) : 1;
   for (Index x = tile.x_begin; x < tile.x_end; ++x)
     for (Index y = y_begin; y < y_end; ++y)
       for (Index tau = tile.tau_begin; tau < tile.tau_end; tau += rows)
         for (Index z = 0; z < slab.n_z; z += NoiseBatch::SITES)
-          step_batch(old, next, slab, factors, noise, x, y, tau, min(tau + rows, tile.tau_end), z,
+          step_batch(old, next, mixture, potential, slab, factors, noise, x, y, tau, min(tau + rows, tile.tau_end), z,
                      min(z + NoiseBatch::SITES, slab.n_z), (y == y_end - 1) - (y == y_begin));
 }
 
 // Takes p.repeats steps, swapping the two arrays after each.
-extern "C" void local_step(Real* old, Real* next, const Slab& slab, const Region& region, const LocalStep& p,
-                           const Noise& noise, int threads) {
+extern "C" void local_step(Real* old, Real* next, const double* mixture, const Real* potential, const Slab& slab,
+                           const Region& region, const LocalStep& p, const Noise& noise, int threads) {
   const Index n_tau = region.tau_end - region.tau_begin, n_x = region.x_end - region.x_begin;
   const Index sites = n_tau * n_x * slab.n_y * slab.n_z;
   threads = threads_for(sites, threads);
@@ -86,8 +90,8 @@ extern "C" void local_step(Real* old, Real* next, const Slab& slab, const Region
     const Index y = number / tau_tiles % y_tiles * slab.tile_y, chunk = number / tau_tiles / y_tiles;
     const Region tile = {tau, min(tau + tile_tau, region.tau_end), region.x_begin + n_x * chunk / x_chunks,
                          region.x_begin + n_x * (chunk + 1) / x_chunks};
-    step_tile(repeat % 2 ? next : old, repeat % 2 ? old : next, slab, tile, y, min(y + slab.tile_y, slab.n_y), factors,
-              {noise.key_0, noise.key_1, noise.step + repeat});
+    step_tile(repeat % 2 ? next : old, repeat % 2 ? old : next, mixture, potential, slab, tile, y,
+              min(y + slab.tile_y, slab.n_y), factors, {noise.key_0, noise.key_1, noise.step + repeat});
   };
   if (threads == 1) {
     for (Index repeat = 0; repeat < p.repeats; ++repeat)
@@ -132,27 +136,28 @@ KERNEL void prefetch_columns(const Columns& columns, const Real* array, int comp
   prefetch<2 * COUNT>(array + 2 * column_index(columns, PSI_BAR, component, tau, column));
 }
 
-extern "C" void interact(Real* work, double* table, const Columns& sites, const Interaction& p, int threads) {
-  sum_columns<SiteSums, LANES, COMPONENTS <= 8 ? 512 : 32>(
+extern "C" void interact(Real* work, double* table, const double* mixture, const Real* potential, const Columns& sites,
+                         const Interaction& p, int threads) {
+  sum_columns<SiteSums, LANES, COMPONENTS > 8 ? 32 : GENERAL ? 128 : 512>(
       sites, threads,
       [=](Index tau, Index site, SiteSums& sums) INLINED {
         for (int c = 0; c < COMPONENTS; ++c) prefetch_columns<LANES>(sites, work, c, tau + 1, site);
-        interact_site(sites, p, work, tau, site, sums);
+        interact_site(sites, p, work, mixture, potential, tau, site, sums);
       },
       [=](Index site, const SiteSums& sums) { store_site_sums(sites, sums, table, site); });
 }
 
 extern "C" void measure_modes(const Real* state, const Real* forces, const double* table, const double* matsubara,
-                              const double* densities, double* results, const Columns& modes, const Estimator& p,
-                              int threads) {
+                              const double* mixture, const double* densities, double* results, const Columns& modes,
+                              const Estimator& p, int threads) {
   for (int component = 0; component < COMPONENTS; ++component) {
-    const Complex<Doubles> excess = excess_self_energy(p, densities, component);
+    const SelfEnergy self = self_energy(p, mixture, densities, component);
     sum_columns<ModeSums, width<Doubles>, 128>(
         modes, threads,
         [=](Index frequency, Index mode, ModeSums& sums) INLINED {
           prefetch_columns<width<Doubles>>(modes, state, component, frequency + 1, mode);
           prefetch_columns<width<Doubles>>(modes, forces, component, frequency + 1, mode);
-          measure_mode(modes, p, state, forces, table, matsubara, component, frequency, mode, excess, sums);
+          measure_mode(modes, p, state, forces, table, matsubara, component, frequency, mode, self, sums);
         },
         [=](Index mode, const ModeSums& sums) { store_mode_sums(modes, sums, table, results, component, mode); });
   }

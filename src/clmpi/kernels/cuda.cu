@@ -12,6 +12,8 @@
 // Four blocks of 256 threads are half of a multiprocessor: this caps a kernel at 64 registers.
 #define STEP_KERNEL extern "C" __global__ void __launch_bounds__(256, 4)
 #define OTHER_KERNEL extern "C" __global__ void __launch_bounds__(256)
+// The general build keeps more sums for a site than 64 registers hold.
+#define SUMMING_KERNEL extern "C" __global__ void __launch_bounds__(256, GENERAL ? 1 : 4)
 
 KERNEL Index thread_number() { return Index(blockIdx.x) * blockDim.x + threadIdx.x; }
 
@@ -38,13 +40,15 @@ KERNEL bool find_site(const Slab& slab, const Region& region, Site& site) {
   return tile_row < slab.tile_y && site.y < slab.n_y;
 }
 
-STEP_KERNEL local_step(const Real* __restrict__ old, Real* __restrict__ next, Slab slab, Region region, LocalStep p,
-                       Noise noise) {
+STEP_KERNEL local_step(const Real* __restrict__ old, Real* __restrict__ next, const double* mixture,
+                       const Real* potential, Slab slab, Region region, LocalStep p, Noise noise) {
   Site site;
   if (!find_site(slab, region, site)) return;
   const Row row = find_row(slab, site.tau, site.x, site.y);
   const Complex<Real> eta = draw(noise, noise.step, site.component, row.first_site + site.z);
-  step_site(slab, row, local_factors(p), old, next, site.z, site.component, site_densities(slab, row, old, site.z), eta);
+  const Densities n = GENERAL ? site_energies(slab, row, old, site.z, species_of(mixture, site.component), potential)
+                              : site_densities(slab, row, old, site.z);
+  step_site(slab, row, local_factors(p), old, next, site.z, site.component, n, eta);
 }
 
 OTHER_KERNEL pack_fields(const Real* fields, Real* packed, Slab slab, Region region, Packing p) {
@@ -52,11 +56,13 @@ OTHER_KERNEL pack_fields(const Real* fields, Real* packed, Slab slab, Region reg
   if (find_site(slab, region, site)) pack_site(slab, p, fields, packed, site.tau, site.x, site.y, site.z, site.component);
 }
 
-STEP_KERNEL interact(Real* work, double* table, Columns sites, Interaction p) {
+SUMMING_KERNEL interact(Real* work, double* table, const double* mixture, const Real* potential, Columns sites,
+                        Interaction p) {
   const Index site = thread_number();
   if (site >= sites.n_columns) return;
   SiteSums sums = {};
-  ONE_AT_A_TIME for (Index tau = 0; tau < sites.n_tau; ++tau) interact_site(sites, p, work, tau, site, sums);
+  ONE_AT_A_TIME for (Index tau = 0; tau < sites.n_tau; ++tau)
+    interact_site(sites, p, work, mixture, potential, tau, site, sums);
   store_site_sums(sites, sums, table, site);
 }
 
@@ -84,14 +90,14 @@ STEP_KERNEL static_norms(const Real* state, double* norms, Columns modes) {
 
 // The grid is (spatial modes, components).
 OTHER_KERNEL measure_modes(const Real* state, const Real* forces, const double* table, const double* matsubara,
-                           const double* densities, double* results, Columns modes, Estimator p) {
+                           const double* mixture, const double* densities, double* results, Columns modes, Estimator p) {
   const Index mode = thread_number();
   const int component = blockIdx.y;
   if (mode >= modes.n_columns) return;
-  const Complex<double> excess = excess_self_energy(p, densities, component);
+  const SelfEnergy self = self_energy(p, mixture, densities, component);
   ModeSums sums = {};
   for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
-    measure_mode(modes, p, state, forces, table, matsubara, component, frequency, mode, excess, sums);
+    measure_mode(modes, p, state, forces, table, matsubara, component, frequency, mode, self, sums);
   store_mode_sums(modes, sums, table, results, component, mode);
 }
 

@@ -2,6 +2,7 @@
 // docs/physics.md derives them.
 #pragma once
 
+#include "mixture.h"
 #include "modes.h"
 
 constexpr int LAGS = 3;
@@ -12,22 +13,36 @@ struct ModeSums {
   Complex<Doubles> virial;           // b dS/db, which averages to 1
   Doubles distance;                  // |psi_bar - conj(psi)|^2
   Doubles static_distance, static_norm;
+#if GENERAL
+  Complex<Doubles> advanced;  // e^{i omega} b psi, for the second derivatives of the exponential action
+#endif
 };
 
-constexpr int MODE_ROWS = 4 * LAGS + 7;
+constexpr int MODE_ROWS = 4 * LAGS + 7 + 2 * GENERAL;
 
-// The second derivative of the interaction, a g <n + n_c>, less the a Sigma that A0 already holds.
+// The second derivative of the interaction, a <g_cc n_c + sum_e g_ce n_e>, as the constant a Sigma that A0
+// holds and the rest.
+struct SelfEnergy {
+  double constant;
+  Complex<Doubles> excess;
+};
+
 // `densities` are this configuration's, real and imaginary for each component.
-KERNEL Complex<Doubles> excess_self_energy(const Estimator& p, const double* densities, int component) {
-  double re = densities[2 * component], im = densities[2 * component + 1];
-  for (int c = 0; c < COMPONENTS; ++c) re += densities[2 * c], im += densities[2 * c + 1];
-  return {broadcast<Doubles>(p.a_coupling * re - p.a_self_energy), broadcast<Doubles>(p.a_coupling * im)};
+KERNEL SelfEnergy self_energy(const Estimator& p, const double* mixture, const double* densities, int component) {
+  const double constant = GENERAL ? species_of(mixture, component).self_energy : p.a_self_energy;
+  double re = -constant, im = 0;
+  for (int e = 0; e < COMPONENTS; ++e) {
+    const double g = (1 + (e == component)) * (GENERAL ? species_of(mixture, component).coupling[e] : p.a_coupling);
+    re += g * densities[2 * e], im += g * densities[2 * e + 1];
+  }
+  return {constant, {broadcast<Doubles>(re), broadcast<Doubles>(im)}};
 }
 
 KERNEL void measure_mode(const Columns& modes, const Estimator& p, const Real* state, const Real* forces,
-                         const double* table, const double* matsubara, int component, Index frequency, Index mode,
-                         Complex<Doubles> excess, ModeSums& sums) {
+                         const double* tables, const double* matsubara, int component, Index frequency, Index mode,
+                         SelfEnergy self, ModeSums& sums) {
   typedef Complex<Doubles> Number;
+  const double* table = table_of(modes, tables, component);
   const Index at = column_index(modes, PSI, component, frequency, mode);
   const Index at_bar = column_index(modes, PSI_BAR, component, frequency, mode);
   const Doubles rate = mode_factor<Doubles>(modes, table, RATE, mode), w = mode_factor<Doubles>(modes, table, FILTER, mode);
@@ -36,9 +51,9 @@ KERNEL void measure_mode(const Columns& modes, const Estimator& p, const Real* s
   const Number F = w * load_complex<Doubles>(forces, at), F_bar = w * conj(load_complex<Doubles>(forces, at_bar));
 
   // <b psi> = 1/A0 + (<R_bar R> - excess w^2) / A0^2
-  const Doubles sigma = p.a_self_energy * w * w;
+  const Doubles sigma = self.constant * w * w;
   const Number R = F - sigma * psi, R_bar = F_bar - sigma * b, G0 = inverse(sigma + A);
-  const Number G = b * psi, G_low_noise = G0 + (R_bar * R - (w * w) * excess) * (G0 * G0);
+  const Number G = b * psi, G_low_noise = G0 + (R_bar * R - (w * w) * self.excess) * (G0 * G0);
 
   if (p.exponential) {
     sums.direct[0] += (1.0 - rate) * G - 0.5 * (b * F + F_bar * psi);
@@ -56,6 +71,10 @@ KERNEL void measure_mode(const Columns& modes, const Estimator& p, const Real* s
     sums.low_noise[2] += z * (z * G_low_noise);
   }
 
+#if GENERAL
+  sums.advanced += conj(z) * G;
+#endif
+
   // The second term makes the identity exact at a finite Euler step.
   sums.virial += (b - p.euler_step * (z * (A * b + F_bar))) * (A * psi + F);
 
@@ -68,9 +87,10 @@ KERNEL void measure_mode(const Columns& modes, const Estimator& p, const Real* s
 }
 
 // Rows, as observables/measurement.py reads them: direct and best correlators, weighted f(k) and
-// virial, each real then imaginary; then the three distances.
-KERNEL void store_mode_sums(const Columns& modes, const ModeSums& sums, const double* table, double* results,
+// virial, each real then imaginary; then the three distances; then `advanced`.
+KERNEL void store_mode_sums(const Columns& modes, const ModeSums& sums, const double* tables, double* results,
                             int component, Index mode) {
+  const double* table = table_of(modes, tables, component);
   double* row = results + component * MODE_ROWS * modes.row_stride + mode;
   auto put = [&](Doubles value) { store(row, value), row += modes.row_stride; };
   const auto low_noise = mode_factor<Doubles>(modes, table, LOW_NOISE, mode) > 0;
@@ -83,4 +103,7 @@ KERNEL void store_mode_sums(const Columns& modes, const ModeSums& sums, const do
   put(jacobian * sums.direct[0].re), put(jacobian * sums.direct[0].im);
   put(sums.virial.re), put(sums.virial.im);
   put(sums.distance), put(sums.static_distance), put(sums.static_norm);
+#if GENERAL
+  put(sums.advanced.re), put(sums.advanced.im);
+#endif
 }

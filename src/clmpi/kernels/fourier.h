@@ -16,10 +16,11 @@ KERNEL Real cooling_factor(const FourierStep& p, const double* norms, int compon
 // `work` brings the forces and leaves with the filtered fields, ready for the inverse transform.
 // `eta` is eta_t + eta_{t+1}, and `count` the number of modes left in this run.
 KERNEL void step_mode(const Columns& modes, const FourierStep& p, Real* __restrict__ state, Real* __restrict__ work,
-                      const Real* __restrict__ root_kernel, const double* table, const double* matsubara,
+                      const Real* __restrict__ root_kernel, const double* tables, const double* matsubara,
                       int component, Index frequency, Index mode, Index count, Real lambda, Complex<Reals> eta) {
   const Index at = column_index(modes, PSI, component, frequency, mode);
   const Index at_bar = column_index(modes, PSI_BAR, component, frequency, mode);
+  const double* table = table_of(modes, tables, component);
   const Reals w = mode_factor<Reals>(modes, table, FILTER, mode);
   const Complex<Reals> A = mode_factor<Reals>(modes, table, RATE, mode) + matsubara_term<Reals, Real>(matsubara, frequency);
   const Complex<Reals> root_K = load_complex<Reals>(root_kernel, frequency * modes.n_columns + mode);

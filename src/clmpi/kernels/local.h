@@ -3,14 +3,16 @@
 //   n_i      = sum_c psi_bar_{c,i+1} psi_{c,i}            T_i = 1 - a (-laplacian - mu + g n_i)
 //   psi_i     += -2 step (psi_i     - T_{i-1} psi_{i-1})     + 2 sqrt(step) eta
 //   psi_bar_i += -2 step (psi_bar_i - T_i     psi_bar_{i+1}) + 2 sqrt(step) conj(eta)
+//
+// In general, -mu + g n becomes V - mu_c + sum_e g_ce n_e.
 #pragma once
 
-#include "complex.h"
+#include "mixture.h"
 
 // A row of the slab, and the offsets from it to the neighbouring rows.
 struct Row {
   Index start, tau_down, tau_up, x_down, x_up, y_down, y_up;
-  Index first_site;
+  Index first_site, first_column;
 };
 
 KERNEL Row find_row(const Slab& slab, Index tau, Index x, Index y) {
@@ -21,7 +23,8 @@ KERNEL Row find_row(const Slab& slab, Index tau, Index x, Index y) {
           (x == slab.n_x - 1 ? slab.x_above - x : 1) * slab.x_stride,
           (y == 0 ? slab.n_y - 1 : -1) * slab.y_stride,
           (y == slab.n_y - 1 ? -y : 1) * slab.y_stride,
-          slab.first_site + tau * slab.site_tau_stride + x * slab.site_x_stride + y * slab.site_y_stride};
+          slab.first_site + tau * slab.site_tau_stride + x * slab.site_x_stride + y * slab.site_y_stride,
+          (x * slab.n_y + y) * slab.n_z};
 }
 
 KERNEL Index row_start(const Slab& slab, const Row& row, Field field, int component) {
@@ -45,6 +48,7 @@ struct LocalFactors {
 };
 
 KERNEL LocalFactors local_factors(const LocalStep& p) {
+  if (GENERAL) return {Real(p.a), -1, Real(1 - 6 * p.a), Real(2 * p.step), Real(p.noise_amplitude)};
   return {Real(p.a), Real(-p.a * p.coupling), Real(1 - p.a * (6 - p.chemical_potential)), Real(2 * p.step),
           Real(p.noise_amplitude)};
 }
@@ -68,16 +72,33 @@ struct Densities {
   Complex<Reals> below, here;
 };
 
+KERNEL Densities own_densities(const Slab& slab, const Row& row, const Real* fields, Index z, int component) {
+  const Real* psi = fields + row_start(slab, row, PSI, component);
+  const Real* psi_bar = fields + row_start(slab, row, PSI_BAR, component);
+  return {load_site(slab, psi_bar, z) * load_site(slab, psi + row.tau_down, z),
+          load_site(slab, psi_bar + row.tau_up, z) * load_site(slab, psi, z)};
+}
+
 KERNEL Densities site_densities(const Slab& slab, const Row& row, const Real* fields, Index z) {
-  Densities n;
-  for (int c = 0; c < COMPONENTS; ++c) {
-    const Real* psi = fields + row_start(slab, row, PSI, c);
-    const Real* psi_bar = fields + row_start(slab, row, PSI_BAR, c);
-    const Densities own = {load_site(slab, psi_bar, z) * load_site(slab, psi + row.tau_down, z),
-                           load_site(slab, psi_bar + row.tau_up, z) * load_site(slab, psi, z)};
-    n = c == 0 ? own : Densities{n.below + own.below, n.here + own.here};
+  Densities n = own_densities(slab, row, fields, z, 0);
+  for (int c = 1; c < COMPONENTS; ++c) {
+    const Densities own = own_densities(slab, row, fields, z, c);
+    n = {n.below + own.below, n.here + own.here};
   }
   return n;
+}
+
+// a (V - mu_c + sum_e g_ce n_e), which the general build passes for the density, with a g = 1.
+KERNEL Densities site_energies(const Slab& slab, const Row& row, const Real* fields, Index z, const Species& species,
+                               const Real* potential) {
+  const Complex<Reals> free = {load<Reals>(potential + row.first_column + z) - Real(species.chemical_potential), {}};
+  Densities sum = {free, free};
+  for (int e = 0; e < COMPONENTS; ++e) {
+    const Densities n = own_densities(slab, row, fields, z, e);
+    const Real g = species.coupling[e];
+    sum = {multiply_add(g, n.below, sum.below), multiply_add(g, n.here, sum.here)};
+  }
+  return sum;
 }
 
 KERNEL void step_site(const Slab& slab, const Row& row, const LocalFactors& factors, const Real* __restrict__ old,

@@ -9,7 +9,13 @@ enum ModeRow {
   FILTER,     // w_k, through which the interaction sees the field: 1, or exp(-a E_k / 2)
   JACOBIAN,   // the weight of the paper's density
   LOW_NOISE,  // 1 where the low-noise estimator is the better one
+  MODE_TABLE_ROWS
 };
+
+// In the general build each component has a table of its own.
+KERNEL const double* table_of(const Columns& modes, const double* tables, int component) {
+  return tables + GENERAL * component * MODE_TABLE_ROWS * modes.row_stride;
+}
 
 template <class V>
 KERNEL V mode_factor(const Columns& modes, const double* table, ModeRow row, Index mode) {

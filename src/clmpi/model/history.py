@@ -15,18 +15,13 @@ FORCE_BINS_PER_OCTAVE = 16
 FORCE_OCTAVES = (-48, 16)
 
 
-def scalar_names(components: int) -> list[str]:
-    names = ["density", "density_jacobian", "density_low_noise", "zero_mode", "zero_mode_squared", "first_shell"]
-    names += ["virial", "distance", "static_distance", "static_norm", "at_wall"]
-    return names + [f"density_{component}" for component in range(components) if components > 1]
-
-
 class Sample(NamedTuple):
     """One measurement. Complex values keep their imaginary parts, which must average to zero."""
 
     scalars: dict[str, complex]
     correlators: np.ndarray  # [component, estimator (direct, best), lag, bin]; lag 0 is f(k)
     largest_force: float
+    arrays: dict[str, np.ndarray]  # real: the profile and g₁, if they are asked for
 
 
 class Bins(NamedTuple):
@@ -70,15 +65,22 @@ class Phase:
     squares: Blocks = field(default_factory=lambda: Blocks(SCALAR_BLOCKS))  # of the scalars' real parts
     correlators: Blocks = field(default_factory=lambda: Blocks(SPECTRUM_BLOCKS))
     force_counts: np.ndarray = field(default_factory=lambda: np.zeros(force_edges().size - 1, np.int64))
+    arrays: dict[str, Blocks] = field(default_factory=dict)
 
     def add(self, sample: Sample) -> None:
         values = np.array(list(sample.scalars.values()), complex)
         self.scalars.add(values)
         self.squares.add(values.real**2)
         self.correlators.add(sample.correlators)
+        for name, array in sample.arrays.items():
+            self.arrays.setdefault(name, Blocks(array_blocks(array.size))).add(array)
         if sample.largest_force > 0:
             position = (np.log2(sample.largest_force) - FORCE_OCTAVES[0]) * FORCE_BINS_PER_OCTAVE
             self.force_counts[min(max(int(position), 0), self.force_counts.size - 1)] += 1
+
+
+def array_blocks(size: int) -> int:
+    return SPECTRUM_BLOCKS if size <= 2**15 else SPECTRUM_BLOCKS // 4
 
 
 def force_edges() -> np.ndarray:
@@ -94,6 +96,7 @@ class History:
     step_size: float = np.nan
     gap: float = np.nan
     runaway_after: int = -1  # the last step at which the field was sound, if it was not at `step`
+    chemical_potentials: np.ndarray = field(default_factory=lambda: np.empty(0))  # of each component, if tuned
     thermalization: Phase = field(default_factory=Phase)
     production: Phase = field(default_factory=Phase)
 

@@ -57,3 +57,11 @@ def bin_numbers(energies: np.ndarray, width: float) -> np.ndarray:
 def decay_rates(energies: np.ndarray, a: float, action: str) -> np.ndarray:
     """1 − r, where r is the factor by which a free mode of this energy decays from slice to slice."""
     return -np.expm1(-a * energies) if action == "exponential" else a * energies
+
+
+def axis_derivatives(length: int, dispersion: str) -> tuple[np.ndarray, np.ndarray]:
+    """The first and second derivatives of `axis_energies` by k."""
+    k = 2 * np.pi * np.fft.fftfreq(length)
+    if dispersion == "continuum":
+        return 2 * k * (2 * np.arange(length) != length), np.full(length, 2.0)  # the zone's edge carries no current
+    return 2 * np.sin(k), 2 * np.cos(k)

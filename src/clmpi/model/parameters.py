@@ -3,44 +3,14 @@
 from __future__ import annotations
 
 import math
-import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
+from clmpi.model.numbers import AList, AnyCase, Count, Number, PerComponent, PerPair, Positive, Whole, number, word
 
-def _number(value: Any) -> Any:
-    """Accept quoted numbers and NumPy's, but not true or false, which would pass as 1 and 0."""
-    if isinstance(value, bool):
-        raise ValueError("write a number, not true or false")
-    if not isinstance(value, str):
-        return value.item() if getattr(value, "shape", None) == () else value
-    text = value.strip().replace("−", "-")
-    if re.fullmatch(r"[-+]?[\d.]+,[\d,]+([eE][-+]?\d+)?", text):
-        raise ValueError("write decimals with a point, and no commas between thousands")
-    for kind in (int, float):
-        try:
-            return kind(text)
-        except ValueError:
-            continue
-    raise ValueError("write a plain number, without units or arithmetic")
-
-
-def _word(value: Any) -> Any:
-    return re.sub(r"[- ]", "_", value.strip().lower()) if isinstance(value, str) else value
-
-
-def _list(value: Any) -> Any:
-    if isinstance(value, str | int | float):
-        raise ValueError("write a list in square brackets, such as [4, 4]")
-    return value
-
-
-Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_number)]
-Positive = Annotated[Number, Field(gt=0)]
-Whole = Annotated[int, Field(ge=0, lt=2**63), BeforeValidator(_number)]
-Count = Annotated[int, Field(ge=1, lt=2**62), BeforeValidator(_number)]
-AnyCase = BeforeValidator(_word)
+PER_COMPONENT = ("chemical_potential", "coupling", "density", "atoms")
 
 
 class Table(BaseModel):
@@ -48,7 +18,7 @@ class Table(BaseModel):
 
 
 class Lattice(Table):
-    shape: Annotated[tuple[Count, ...], Field(min_length=1, max_length=3), BeforeValidator(_list)]
+    shape: Annotated[tuple[Count, ...], Field(min_length=1, max_length=3), AList]
     n_tau: Annotated[Count, Field(ge=2, le=65535)]
     action: Annotated[Literal["paper", "exponential"], AnyCase] = "paper"
     dispersion: Annotated[Literal["lattice", "continuum"], AnyCase] = "lattice"
@@ -68,9 +38,91 @@ class Lattice(Table):
 
 class Gas(Table):
     temperature: Positive
-    chemical_potential: Number
-    coupling: Number
+    chemical_potential: PerComponent | None = None
+    coupling: PerPair
     components: Annotated[Count, Field(le=1024)] = 1
+    density: PerComponent | None = None
+    atoms: PerComponent | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _count_components(cls, keys: Any) -> Any:
+        """A list says how many there are."""
+        values: list[Any] = [keys.get(key) for key in PER_COMPONENT] if isinstance(keys, dict) else []
+        lists = [value for value in values if isinstance(value, list | tuple) or np.ndim(value)]
+        return {"components": max(1, len(lists[0])), **keys} if lists else keys
+
+    @property
+    def is_mixture(self) -> bool:
+        """Whether its components are told apart. If not, it is the U(𝒩) gas."""
+        return any(isinstance(getattr(self, key), tuple) for key in PER_COMPONENT)
+
+    @property
+    def is_tuned(self) -> bool:
+        """Whether μ is only the first guess, to be tuned to a density."""
+        return self.density is not None or self.atoms is not None
+
+    @property
+    def mu(self) -> float:
+        if not isinstance(self.chemical_potential, float):
+            raise ValueError("This needs a gas with one chemical potential.")
+        return self.chemical_potential
+
+    @property
+    def g(self) -> float:
+        if not isinstance(self.coupling, float):
+            raise ValueError("This needs a gas with one coupling.")
+        return self.coupling
+
+    @property
+    def chemical_potentials(self) -> np.ndarray:
+        return np.broadcast_to(np.array(self.chemical_potential, float), self.components)
+
+    @property
+    def couplings(self) -> np.ndarray:
+        return np.broadcast_to(self.coupling, (self.components, self.components))
+
+    @property
+    def largest_coupling(self) -> float:
+        return float(np.max(self.coupling))
+
+    def at(self, chemical_potentials: np.ndarray) -> Gas:
+        """A copy with these chemical potentials; the first stands for all in a U(𝒩) gas."""
+        values = tuple(map(float, chemical_potentials))
+        return self.model_copy(update={"chemical_potential": values if self.is_mixture else values[0]})
+
+
+class Potential(Table):
+    harmonic: Annotated[tuple[Annotated[Number, Field(ge=0)], ...], AList] | None = None
+    file: str | None = None
+    checksum: str | None = None
+    ceiling: Number | None = None
+
+    @property
+    def is_given(self) -> bool:
+        return self.harmonic is not None or self.file is not None
+
+
+class Measure(Table):
+    thermodynamics: bool = False
+    correlations: bool = False
+    profile: bool = False
+
+
+class Laboratory(Table):
+    """Quantities with their units, as text. model/units.py reads them."""
+
+    species: str | None = None
+    mass: str | None = None
+    scattering_length: str | tuple[tuple[str, ...], ...] | None = None
+    temperature: str | None = None
+    chemical_potential: str | tuple[str, ...] | None = None
+    density: str | tuple[str, ...] | None = None
+    atoms: PerComponent | None = None
+    box: Annotated[tuple[str, ...], AList] | None = None
+    trap: Annotated[tuple[str, ...], AList] | None = None
+    confinement: str | None = None
+    spacing: str | None = None
 
 
 class Langevin(Table):
@@ -88,10 +140,10 @@ class Langevin(Table):
     @field_validator("start", mode="before")
     @classmethod
     def _named_or_amplitude(cls, value: Any) -> Any:
-        if _word(value) in ("auto", "vacuum", "mean_field"):
-            return _word(value)
+        if word(value) in ("auto", "vacuum", "mean_field"):
+            return word(value)
         try:
-            amplitude = float(_number(value))
+            amplitude = float(number(value))
         except (TypeError, ValueError):
             amplitude = math.nan
         if not math.isfinite(amplitude):
@@ -104,7 +156,7 @@ class Langevin(Table):
 class Compute(Table):
     backend: Annotated[Literal["auto", "cuda", "cpu", "numpy"], AnyCase] = "auto"
     precision: Annotated[Literal["double", "single"], AnyCase] = "double"
-    ranks: Annotated[tuple[Count, ...], Field(min_length=2, max_length=2), BeforeValidator(_list)] | None = None
+    ranks: Annotated[tuple[Count, ...], Field(min_length=2, max_length=2), AList] | None = None
     threads: Annotated[Count, Field(le=4096)] | None = None
     cuda_aware_mpi: bool = False
 
@@ -123,11 +175,32 @@ class Parameters(Table):
     langevin: Langevin
     compute: Compute = Compute()
     output: Output = Output()
+    potential: Potential = Potential()
+    measure: Measure = Measure()
+    laboratory: Laboratory = Laboratory()
 
     @property
     def a(self) -> float:
         """The spacing in imaginary time."""
         return 1 / (self.gas.temperature * self.lattice.n_tau)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether this is the U(𝒩) gas in a box."""
+        return not (self.gas.is_mixture or self.potential.is_given)
+
+    @property
+    def has_profile(self) -> bool:
+        return self.measure.profile or self.potential.is_given
+
+    @property
+    def target_densities(self) -> np.ndarray:
+        """Of a gas that is tuned: one for each component of a mixture, and else the total."""
+        gas = self.gas
+        return np.atleast_1d(np.array(gas.density or gas.atoms)) / (1 if gas.density else self.lattice.volume)
+
+    def with_chemical_potentials(self, values: np.ndarray) -> Parameters:
+        return self.model_copy(update={"gas": self.gas.at(values)})
 
     def updated(self, **tables: dict[str, Any]) -> Parameters:
         """A copy with some keys replaced: `updated(gas={"coupling": 0.5})`."""

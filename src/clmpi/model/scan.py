@@ -29,7 +29,7 @@ def scanned_keys(scan: Any) -> tuple[dict[str, list[Any]], list[str]]:
     example = "gas.chemical_potential = [-0.2, -0.1]"
     if not isinstance(scan, dict) or not set(scan) - {"together"}:
         raise InputError(f"[scan] must be a table that lists values for some keys, as in {example}.")
-    entries = []
+    entries: list[tuple[str, Any]] = []
     for name, entry in scan.items():
         if name != "together":
             entries += [(f"{name}.{k}", v) for k, v in entry.items()] if isinstance(entry, dict) else [(name, entry)]

@@ -3,41 +3,23 @@
 from __future__ import annotations
 
 import math
-from typing import Any, Protocol
 
 import numpy as np
 
-from clmpi.backends.base import Array, Backend
 from clmpi.backends.reduction import Reduction
 from clmpi.backends.source import struct
-from clmpi.model.history import Bins, Sample, scalar_names
+from clmpi.model.history import Bins, Sample
 from clmpi.model.momenta import bin_numbers, largest_energy
-from clmpi.model.parameters import Parameters
-from clmpi.model.slab import Slab
-from clmpi.parallel.fft import FourierArray
-from clmpi.parallel.team import Team
-
-# Rows for each component, as kernels/estimators.h writes them.
-CORRELATORS, JACOBIAN, VIRIAL, DISTANCE, STATIC_DISTANCE, STATIC_NORM, MODE_ROWS = 0, 12, 14, 16, 17, 18, 19
-
-
-class Configuration(Protocol):
-    """What a sampler leaves ready to be measured. samplers/workspace.py describes it."""
-
-    team: Team
-    backend: Backend
-    parameters: Parameters
-    slab: Slab
-    self_energy: float
-    state: FourierArray
-    work: FourierArray
-    modes: Any
-    energies: np.ndarray
-    low_noise: np.ndarray
-    mode_table: Array
-    matsubara: Array
-    site_table: Array
-    at_wall: Array
+from clmpi.model.quantities import basic_scalars
+from clmpi.observables.configuration import (
+    CORRELATORS,
+    DISTANCE,
+    JACOBIAN,
+    MODE_ROWS,
+    VIRIAL,
+    Configuration,
+)
+from clmpi.observables.optional import OptionalObservables
 
 
 class Measurement:
@@ -46,16 +28,17 @@ class Measurement:
         backend, parameters, modes = configuration.backend, configuration.parameters, configuration.modes
         components, langevin = backend.components, parameters.langevin
         self.bins, groups = _find_bins(configuration)
-        self._names = scalar_names(components)
+        self._names = basic_scalars(parameters)
 
         columns = np.zeros(configuration.slab.columns, np.int64)
         self._sum_densities = Reduction(backend, configuration.site_table, 2 * components, columns)
         self._densities = backend.zeros((components,), np.complex128)
-        results = backend.zeros((components * MODE_ROWS, modes.row_stride), np.float64)
-        estimator = struct(
+        rows = components * (MODE_ROWS + 2 * backend.general)
+        results = backend.zeros((rows, modes.row_stride), np.float64)
+        self._optional = OptionalObservables(configuration, results)
+        self._estimator = struct(
             "Estimator",
-            a_coupling=parameters.a * parameters.gas.coupling,
-            a_self_energy=parameters.a * configuration.self_energy,
+            a_coupling=parameters.a * parameters.gas.largest_coupling,
             euler_step=(langevin.step or 0) if langevin.method == "local" else 0,
             exponential=parameters.lattice.action == "exponential",
         )
@@ -66,12 +49,13 @@ class Measurement:
             configuration.work.array,
             configuration.mode_table,
             configuration.matsubara,
+            configuration.mixture,
             self._densities,
             results,
             modes,
-            estimator,
+            self._estimator,
         )
-        self._sum_bins = Reduction(backend, results, components * MODE_ROWS, groups, self.bins.k.size)
+        self._sum_bins = Reduction(backend, results, rows, groups, self.bins.k.size)
 
     @np.errstate(all="ignore")  # a runaway is for the caller to report
     def __call__(self) -> Sample:
@@ -84,8 +68,10 @@ class Measurement:
         force = backend.download(configuration.site_table[-1, : configuration.slab.columns].max())
         force, at_wall = team.max(np.array([force, backend.download(configuration.at_wall)[0]]))
 
+        self_energy = configuration.chemical_potentials[0] + configuration.shifts[0]
+        self._estimator.a_self_energy = configuration.parameters.a * self_energy
         self._measure_modes()
-        rows = team.sum(backend.download(self._sum_bins())).reshape(backend.components, MODE_ROWS, -1)
+        rows = team.sum(backend.download(self._sum_bins())).reshape(backend.components, -1, self.bins.k.size)
         sums = rows[:, CORRELATORS:JACOBIAN:2] + 1j * rows[:, CORRELATORS + 1 : JACOBIAN : 2]
         sums = sums.reshape(backend.components, 2, 3, -1) / lattice.n_tau
         correlators = sums / self.bins.modes
@@ -104,8 +90,11 @@ class Measurement:
             *total[DISTANCE:MODE_ROWS],
             at_wall,
             *(direct if backend.components > 1 else ()),
+            *(correlators[:, 0, 0, 0] if configuration.parameters.gas.is_mixture else ()),
         ]
-        return Sample(dict(zip(self._names, map(complex, values), strict=True)), correlators, math.sqrt(force))
+        optional, arrays = self._optional()
+        scalars = dict(zip(self._names, map(complex, values), strict=True)) | optional
+        return Sample(scalars, correlators, math.sqrt(force), arrays)
 
 
 def _find_bins(configuration: Configuration) -> tuple[Bins, np.ndarray]:

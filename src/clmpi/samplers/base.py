@@ -31,6 +31,9 @@ class Sampler(ABC):
             total = self.backend.download(self._values().sum())
         return bool(self.workspace.team.sum(np.array([~np.isfinite(total)], float))[0] == 0)
 
+    def set_chemical_potentials(self, values: np.ndarray) -> None:
+        self.workspace.set_chemical_potentials(values)
+
     @abstractmethod
     def tune(self, step_size: float, gap: float) -> None: ...
 

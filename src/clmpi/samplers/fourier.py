@@ -55,9 +55,13 @@ class FourierSampler(Sampler):
         if gap == self._gap:
             return
         self._gap = gap
-        rates = kernel_rates(self.parameters, self.workspace.energies, gap, self.workspace.self_energy)
+        rates = kernel_rates(self.parameters, self.workspace.energies, gap, self.workspace.shifts.max())
         for frequency, term in enumerate(self.workspace.matsubara_terms):
             self.backend.write(self._root_kernel[frequency], 1 / np.sqrt(term + rates))
+
+    def set_chemical_potentials(self, values: np.ndarray) -> None:
+        super().set_chemical_potentials(values)
+        self._forces_are_current = False  # the exponential action's filter holds μ
 
     def advance(self, step: int, count: int) -> None:
         self.prepare_measurement()

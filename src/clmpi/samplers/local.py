@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from clmpi.backends.base import Array, Launch
 from clmpi.backends.slab_field import SlabField
 from clmpi.backends.source import struct
@@ -25,7 +27,10 @@ class LocalSampler(Sampler):
         self._copies = [SlabField(slab, self.backend) for _ in range(2)]
         self._now = 0
         self._step = struct(
-            "LocalStep", a=self.parameters.a, chemical_potential=gas.chemical_potential, coupling=gas.coupling
+            "LocalStep",
+            a=self.parameters.a,
+            chemical_potential=gas.chemical_potentials[0],
+            coupling=gas.largest_coupling,
         )
         self._halos = []
         if workspace.team.size > 1:
@@ -40,9 +45,12 @@ class LocalSampler(Sampler):
     def _bind_step(self, now: int, tau: range, x: range) -> Launch:
         old, new = self._copies[now], self._copies[1 - now]
         region, grid = old.region(tau, x)
-        return self.backend.bind(
-            "local_step", grid, old.storage, new.storage, old.geometry, region, self._step, self.noise
-        )
+        arrays = (old.storage, new.storage, self.workspace.mixture, self.workspace.potential)
+        return self.backend.bind("local_step", grid, *arrays, old.geometry, region, self._step, self.noise)
+
+    def set_chemical_potentials(self, values: np.ndarray) -> None:
+        super().set_chemical_potentials(values)
+        self._step.chemical_potential = values[0]
 
     def tune(self, step_size: float, gap: float) -> None:
         self._step.step, self._step.noise_amplitude = step_size, 2 * math.sqrt(step_size)

@@ -15,7 +15,7 @@ LOCAL_STEP = 0.05
 FOURIER_STEP = 0.4
 # The zero mode is unstable where step × stiffness / gap reaches 2. It is kept below SAFE_RATIO even
 # in a fluctuation that costs RARE_ACTION.
-SAFE_RATIO, RARE_ACTION = 0.8, 25.0
+SAFE_RATIO, RARE_ACTION, POTENTIAL_RATIO = 0.8, 25.0, 1.4
 # Short waves act on long ones as complex noise, which grows as the gap shrinks. It shows in the
 # static modes' |ψ̄ − ψ*|² / (|ψ|² + |ψ̄|²), and the gap is raised when that passes this value.
 SAFE_DISTANCE = 0.05
@@ -23,34 +23,39 @@ FIRST_ADAPTATION = 32  # samples; then each time their number has doubled
 
 
 def excited_shift(gas: Gas, density: float, zero_mode_density: float) -> float:
-    return (1 + 1 / gas.components) * gas.coupling * max(0.0, density - zero_mode_density)
+    return (1 + 1 / gas.components) * gas.g * max(0.0, density - zero_mode_density)
 
 
 def stiffness(gas: Gas, density: float, zero_mode_density: float) -> float:
     """The curvature of the energy along the zero mode's amplitude: 2gρ₀ in a condensate."""
     shift = excited_shift(gas, density, zero_mode_density)
-    return max(0.0, shift - gas.chemical_potential + 3 * gas.coupling * zero_mode_density)
+    return max(0.0, shift - gas.mu + 3 * gas.g * zero_mode_density)
 
 
 def fourier_tuning(
-    parameters: Parameters, density: float, zero_mode_density: float, step: float | None, gap: float | None
+    gas: Gas, volume: float, density: float, zero_mode_density: float, step: float | None, gap: float | None
 ) -> tuple[float, float]:
-    """The step and the gap for a gas of these densities, keeping those that are given."""
-    gas = parameters.gas
+    """The step and the gap for a uniform U(𝒩) gas of these densities, keeping those that are given."""
     shift = excited_shift(gas, density, zero_mode_density)
-    energy = shift - gas.chemical_potential
+    energy = shift - gas.mu
     # On V (E n₀ + g n₀²/2) / T, the stiffness E + 3 g n₀ where that is RARE_ACTION above its minimum.
-    reach = 2 * RARE_ACTION * gas.coupling * gas.temperature / parameters.lattice.volume
+    reach = 2 * RARE_ACTION * gas.g * gas.temperature / volume
     rare = -2 * energy + 3 * math.sqrt(max(0.0, energy) ** 2 + reach)
     if gap is None:
         # Near the transition nothing pulls a small zero mode back to the real axis, so it gets twice the gap.
-        mu = gas.chemical_potential
+        mu = gas.mu
         calm = 2 * shift + (2 * min(mu, shift) if mu > 0 else -mu)
-        gap = _rounded(max(calm, (step or FOURIER_STEP) * rare / SAFE_RATIO))
-    return step or min(FOURIER_STEP, _rounded(1.1 * SAFE_RATIO * gap / rare)), gap
+        gap = rounded(max(calm, (step or FOURIER_STEP) * rare / SAFE_RATIO))
+    return step or min(FOURIER_STEP, rounded(1.1 * SAFE_RATIO * gap / rare)), gap
 
 
-def _rounded(value: float) -> float:
+def gap_for_potential(parameters: Parameters, height: float, step: float) -> float:
+    """The force of a potential is linear, with no rare stiffness, so it may come nearer to the limit."""
+    rate = step / POTENTIAL_RATIO * float(decay_rates(np.array(height), parameters.a, parameters.lattice.action))
+    return (-math.log1p(-min(rate, 0.99)) if parameters.lattice.action == "exponential" else rate) / parameters.a
+
+
+def rounded(value: float) -> float:
     """To two digits, so that runs which differ only by rounding choose the same."""
     return float(f"{value:.2g}")
 
@@ -61,40 +66,44 @@ def adapt(parameters: Parameters, chosen: Sequence[str], history: History, names
     if blocks.count < FIRST_ADAPTATION or blocks.count.bit_count() > 1:
         return
     means = dict(zip(names, np.mean(blocks.sums[len(blocks.sums) // 2 :], axis=0).real / blocks.length, strict=True))
-    densities = means["density_low_noise"], means["zero_mode"] / parameters.lattice.volume
+    growth = min(2.0, means["static_distance"] / means["static_norm"] / SAFE_DISTANCE)
+
+    def raised(least: float) -> float:
+        return rounded(min(max(least, history.gap * growth), 4 * least))
+
+    if not parameters.is_plain:  # its mean densities say little about where it is stiffest
+        assert langevin.gap is not None
+        history.gap = raised(langevin.gap) if "langevin.gap" in chosen else langevin.gap
+        return
+    gas, volume = parameters.gas, parameters.lattice.volume
+    gas = gas.at(history.chemical_potentials) if gas.is_tuned else gas
+    state = (gas, volume, means["density_low_noise"], means["zero_mode"] / volume)
     step = None if "langevin.step" in chosen else langevin.step
-    gap = langevin.gap
-    if "langevin.gap" in chosen:
-        _, least = fourier_tuning(parameters, *densities, step, None)
-        distance = means["static_distance"] / means["static_norm"]
-        gap = _rounded(min(max(least, history.gap * min(2.0, distance / SAFE_DISTANCE)), 4 * least))
-    history.step_size, history.gap = fourier_tuning(parameters, *densities, step, gap)
+    gap = raised(fourier_tuning(*state, step, None)[1]) if "langevin.gap" in chosen else langevin.gap
+    history.step_size, history.gap = fourier_tuning(*state, step, gap)
 
 
-def kernel_rates(parameters: Parameters, energies: np.ndarray, gap: float, self_energy: float) -> np.ndarray:
+def kernel_rates(parameters: Parameters, energies: np.ndarray, gap: float, shift: float) -> np.ndarray:
     """K_q = 1 / (e^{iω} − 1 + rate).
 
     Under the paper's action a short wave's rate can approach 2, where K has a pole. There the gap,
-    which only long waves need, gives way to the mode's own energy.
+    which only long waves need, gives way to the mode's own energy, ε + `shift`.
     """
-    own = energies - parameters.gas.chemical_potential + self_energy
-    gapped, own = (decay_rates(e, parameters.a, parameters.lattice.action) for e in (energies + gap, own))
+    gapped, own = (decay_rates(energies + e, parameters.a, parameters.lattice.action) for e in (gap, shift))
     return np.minimum(gapped, np.maximum(own, 1))
 
 
 def wall_depth(parameters: Parameters) -> float:
     """For b ψ of the static zero mode: f(0) = −√(V T / g), where its own interaction overtakes the noise."""
-    lattice, gas = parameters.lattice, parameters.gas
-    return lattice.n_tau * math.sqrt(lattice.volume * gas.temperature / gas.coupling) if gas.coupling else math.inf
+    lattice, g = parameters.lattice, parameters.gas.largest_coupling
+    return lattice.n_tau * math.sqrt(lattice.volume * parameters.gas.temperature / g) if g else math.inf
 
 
-def largest_fourier_step(parameters: Parameters, stiffness: float, gap: float) -> float:
+def largest_fourier_step(parameters: Parameters, stiffness: float, gap: float, shift: float) -> float:
     """Where |1 − s K A| reaches 1 for some mode, at the mean field."""
     lattice = parameters.lattice
     energies = np.linspace(0, largest_energy(lattice), 33)
     terms = np.expm1(2j * np.pi * np.fft.fftfreq(lattice.n_tau))[:, None]
     rates = decay_rates(energies + max(stiffness, 1e-9), parameters.a, lattice.action)
-    ratios = (terms + rates) / (
-        terms + kernel_rates(parameters, energies, gap, stiffness + parameters.gas.chemical_potential)
-    )
+    ratios = (terms + rates) / (terms + kernel_rates(parameters, energies, gap, shift))
     return float((2 * ratios.real / abs(ratios) ** 2).min())

@@ -8,6 +8,7 @@ from clmpi.backends.base import Array, Backend
 from clmpi.backends.source import struct
 from clmpi.model.momenta import decay_rates, energies_and_jacobians
 from clmpi.model.parameters import Parameters
+from clmpi.model.potential import potential_of
 from clmpi.model.slab import Slab
 from clmpi.parallel.fft import DistributedFFT, FourierArray
 from clmpi.parallel.team import Team
@@ -21,10 +22,13 @@ def padded(columns: int) -> int:
 class Workspace:
     """`state` holds ψ_q and b_q*, and `work` the forces F_q and F̄_q*, all in unitary normalisation."""
 
-    def __init__(self, team: Team, backend: Backend, parameters: Parameters, slab: Slab, self_energy: float) -> None:
+    def __init__(
+        self, team: Team, backend: Backend, parameters: Parameters, slab: Slab, self_energies: np.ndarray
+    ) -> None:
         self.team, self.backend, self.parameters, self.slab = team, backend, parameters, slab
-        self.self_energy = self_energy
         lattice, gas = parameters.lattice, parameters.gas
+        # Σ − μ of each component. It stays as it is while μ is tuned.
+        self.shifts = self_energies - gas.chemical_potentials
         self.unitary = lattice.sites**-0.5
 
         fft = DistributedFFT(team, backend, slab)
@@ -44,13 +48,15 @@ class Workspace:
             row_stride=padded(numbers.size),
         )
 
-        self.energies, jacobians = energies_and_jacobians(lattice, numbers)
-        self.low_noise = self._prefers_low_noise()
-        rates = decay_rates(self.energies - gas.chemical_potential, parameters.a, lattice.action)
-        filters = np.sqrt(1 - rates) if lattice.action == "exponential" else np.ones_like(rates)
-        table = np.ones((4, self.modes.row_stride))
-        table[:, : numbers.size] = rates, filters, jacobians, self.low_noise
-        self.mode_table = backend.upload(table)
+        self.mode_numbers = numbers
+        self.energies, self._jacobians = energies_and_jacobians(lattice, numbers)
+        self.low_noise = self._prefers_low_noise(self_energies)
+        self.mode_table = backend.zeros(
+            (gas.components if backend.general else 1, 4, self.modes.row_stride), np.float64
+        )
+        self.mixture = backend.zeros((gas.components, gas.components + 2), np.float64)
+        self.set_chemical_potentials(gas.chemical_potentials)
+        self.potential = backend.upload(self._potential_rates().astype(backend.real))
         self.matsubara_terms = np.expm1(2j * np.pi * np.fft.fftfreq(lattice.n_tau))
         self.matsubara = backend.upload(self.matsubara_terms)
 
@@ -61,20 +67,46 @@ class Workspace:
             item_stride=fft.capacity,
             row_stride=padded(slab.columns),
         )
-        self.site_table = backend.zeros((2 * gas.components + 1, sites.row_stride), np.float64)
+        complex_rows = 3 * gas.components + 1 if backend.general else gas.components
+        self.site_table = backend.zeros((2 * complex_rows + 1, sites.row_stride), np.float64)
         self.at_wall = backend.zeros((1,), np.float64)  # 1 while the Fourier method holds the zero mode back
-        interaction = struct("Interaction", a_coupling=parameters.a * gas.coupling, scale=self.unitary)
-        self._interact = backend.bind("interact", (slab.columns,), self.work.array, self.site_table, sites, interaction)
+        interaction = struct(
+            "Interaction",
+            a_coupling=parameters.a * gas.largest_coupling,
+            scale=self.unitary,
+            exponential=lattice.action == "exponential",
+        )
+        arrays = (self.work.array, self.site_table, self.mixture, self.potential)
+        self._interact = backend.bind("interact", (slab.columns,), *arrays, sites, interaction)
 
-    def _prefers_low_noise(self) -> np.ndarray:
+    def set_chemical_potentials(self, values: np.ndarray) -> None:
+        """Fill the tables of kernels/modes.h and kernels/mixture.h."""
+        parameters, self.chemical_potentials = self.parameters, values
+        action, table = parameters.lattice.action, np.ones(self.mode_table.shape)
+        for rows, mu in zip(table, values, strict=False):
+            rates = decay_rates(self.energies - mu, parameters.a, action)
+            filters = np.sqrt(1 - rates) if action == "exponential" else np.ones_like(rates)
+            rows[:, : rates.size] = rates, filters, self._jacobians, self.low_noise
+        self.backend.write(self.mode_table, table)
+        mixture = np.column_stack([parameters.gas.couplings, values, values + self.shifts])
+        self.backend.write(self.mixture, parameters.a * mixture)
+
+    def _potential_rates(self) -> np.ndarray:
+        """u of kernels/interaction.h on this slab's sites. The plain variant has none."""
+        if (potential := potential_of(self.parameters)) is None:
+            return np.zeros(self.slab.columns * self.backend.general)
+        own = potential[self.slab.x.start : self.slab.x.stop].ravel()
+        return decay_rates(own, self.parameters.a, self.parameters.lattice.action)
+
+    def _prefers_low_noise(self, self_energies: np.ndarray) -> np.ndarray:
         """The low-noise estimator divides by E + Σ twice, and loses where that is small against Σ.
 
-        The rule looks at the parameters only. For the ideal gas that estimator is the closed form
-        whatever the fields are, so it is never passed off as a measurement there.
+        The rule looks at the parameters only. For an ideal gas that estimator is the closed form
+        whatever the fields are, so it is never passed off as a measurement there. A potential is
+        too far from a constant Σ for it to gain.
         """
-        gas = self.parameters.gas
-        gaps = self.energies - gas.chemical_potential + self.self_energy
-        return (self.energies > 0) & (gaps > self.self_energy / 4) & (gas.coupling > 0)
+        useful = self.parameters.gas.couplings.diagonal().min() > 0 and not self.parameters.potential.is_given
+        return (self.energies > max(0, (self_energies / 4 - self.shifts).max())) & useful
 
     def compute_forces(self) -> None:
         """From the fields in real space, in `work`, to their forces in Fourier space."""

@@ -11,8 +11,9 @@ import numpy as np
 
 from clmpi.backends.base import Backend
 from clmpi.errors import InputError
-from clmpi.model.history import History, Sample, scalar_names
+from clmpi.model.history import History, Sample
 from clmpi.model.parameters import Parameters
+from clmpi.model.quantities import scalar_names
 from clmpi.model.schedule import Schedule
 from clmpi.model.slab import Slab
 from clmpi.observables.measurement import Measurement
@@ -21,25 +22,31 @@ from clmpi.samplers import tuning
 from clmpi.samplers.fourier import FourierSampler
 from clmpi.samplers.local import LocalSampler
 from clmpi.samplers.workspace import Workspace
-from clmpi.simulation.defaults import start_amplitude
+from clmpi.simulation.density_control import retuned
+from clmpi.simulation.forecast import Forecast
 from clmpi.simulation.resume import Origin
 from clmpi.storage.fields import Piece, read_slab
-from clmpi.theory.mean_field import estimate
 
 # Takes ψ_i and ψ̄_{i+1} of a slab, each [component, τ, *space], and returns values to be averaged.
 Observable = Callable[[np.ndarray, np.ndarray], Any]
 
 UNCHECKED_STEPS = 100
+# The beginnings of the names that the analysis adds.
+RESERVED: tuple[str, ...] = (
+    "spectrum",
+    "dispersion",
+    "condensate_density",
+    "compressibility",
+    "superfluid_",
+    "anomalous_density",
+)
+RESERVED += ("g1", "g2", "atoms", "profile", "chemical_potential")
 
 
-def all_scalar_names(components: int, observables: Mapping[str, Observable]) -> list[str]:
-    names = scalar_names(components)
+def all_scalar_names(parameters: Parameters, observables: Mapping[str, Observable]) -> list[str]:
+    names = scalar_names(parameters)
     for name in observables:
-        if (
-            not name.isidentifier()
-            or name in (*names, "condensate_density")
-            or name.startswith(("spectrum", "dispersion"))
-        ):
+        if not name.isidentifier() or name in names or name.startswith(RESERVED):
             raise InputError(f"An observable cannot be called {name!r}. Use a new name of letters, digits and _.")
     return [*names, *observables]
 
@@ -61,14 +68,13 @@ class Engine:
         self.schedule = Schedule.of(parameters.langevin)
         self._observables = dict(observables or {})
         self._chosen = chosen
-        workspace = Workspace(
-            team, backend, parameters, self.slab, estimate(parameters.lattice, parameters.gas).self_energy
-        )
+        self._forecast = Forecast(parameters)
+        workspace = Workspace(team, backend, parameters, self.slab, self._forecast.self_energies)
         self._fields = workspace.work.real_space
         self.sampler = {"local": LocalSampler, "fourier": FourierSampler}[parameters.langevin.method](workspace)
         self.measurement = Measurement(workspace)
         # A force a g n ψ of this size has a g n ≈ 100, from which no trajectory returns.
-        self._runaway_force = 1e3 / math.sqrt(min(1, parameters.a * parameters.gas.coupling) or 1)
+        self._runaway_force = 1e3 / math.sqrt(min(1, parameters.a * parameters.gas.largest_coupling) or 1)
         self.replica, self.history, self._sound_at = 0, History(), 0
 
     def begin(
@@ -85,10 +91,18 @@ class Engine:
             if origin:
                 self._read(origin.path, origin.replicas[replica % len(origin.replicas)])
             else:
-                self._fields[...] = start_amplitude(self.parameters)
+                start = self._forecast.start(self.slab.x)[:, None]
+                self._fields[...] = self.backend.upload(start.astype(self.backend.complex))
+        if self.parameters.gas.is_tuned:
+            first_guess = self.parameters.gas.chemical_potentials
+            self._set_chemical_potentials(history.chemical_potentials if history.step else first_guess)
         self.sampler.select_replica(replica)
         self.sampler.tune(history.step_size, history.gap)
         self.sampler.import_fields()
+
+    def _set_chemical_potentials(self, values: np.ndarray) -> None:
+        self.history.chemical_potentials = values
+        self.sampler.set_chemical_potentials(values)
 
     def _read(self, path: Path, replica: int) -> None:
         def take(piece: Piece, values: np.ndarray) -> None:
@@ -152,6 +166,8 @@ class Engine:
             history.production.add(sample)
             return
         history.thermalization.add(sample)
+        if self.parameters.gas.is_tuned and (mu := retuned(self.parameters, history, list(sample.scalars))) is not None:
+            self._set_chemical_potentials(self.team.broadcast(mu))
         if self.parameters.langevin.method == "fourier":
             tuning.adapt(self.parameters, self._chosen, history, list(sample.scalars))
             self.sampler.tune(history.step_size, history.gap)

@@ -49,6 +49,7 @@ class Simulation:
         direct, best = sample.correlators[:, :, 0].sum(axis=0)
         return {
             **sample.scalars,
+            **sample.arrays,
             "k": self._engine.measurement.bins.k,
             "spectrum": best,
             "spectrum_direct": direct,

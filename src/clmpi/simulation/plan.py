@@ -66,7 +66,7 @@ def make_plan(
     """Collective."""
     earlier = None if force else world.on_root(lambda: _read_earlier(output, repair=not dry_run))
     parameters, chosen = resolve(reconcile(asked, earlier, output.path) if earlier else asked)
-    names = all_scalar_names(parameters.gas.components, observables)
+    names = all_scalar_names(parameters, observables)
     if earlier and names != earlier.scalar_names:
         different = ", ".join(sorted(set(names) ^ set(earlier.scalar_names))) or "their order"
         raise InputError(

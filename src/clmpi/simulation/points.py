@@ -9,14 +9,16 @@ from typing import Any
 from clmpi.errors import InputError
 from clmpi.model import scan
 from clmpi.model.parameters import Parameters
+from clmpi.model.potential import with_checksum
 from clmpi.model.runfile import Config, read_tables
 from clmpi.model.validation import validate
 from clmpi.simulation.defaults import resolve
+from clmpi.simulation.laboratory import to_lattice_units
 
 
 def read_request(config: Config, overrides: Iterable[str] = ()) -> Parameters | list[scan.Point]:
     if isinstance(config, Parameters):
-        return config
+        return with_checksum(config)
     tables = read_tables(config, overrides)
     if "scan" not in tables:
         return _parameters(tables)
@@ -38,4 +40,4 @@ def read_request(config: Config, overrides: Iterable[str] = ()) -> Parameters | 
 
 
 def _parameters(tables: dict[str, Any]) -> Parameters:
-    return validate(tables)
+    return with_checksum(validate(to_lattice_units(tables) if tables.get("laboratory") else tables))

@@ -11,10 +11,11 @@ from typing import NamedTuple
 from clmpi.backends.base import Backend
 from clmpi.backends.select import choose_backend
 from clmpi.backends.slab_field import storage_shape
+from clmpi.backends.source import Variant
 from clmpi.errors import InputError
 from clmpi.model.parameters import Compute, Parameters
 from clmpi.model.slab import Slab
-from clmpi.observables.measurement import MODE_ROWS
+from clmpi.observables.configuration import MODE_ROWS
 from clmpi.parallel.costs import TYPICAL_CORE, TYPICAL_GPU, Machine, complex_bytes, step_cost
 from clmpi.parallel.fft import size_of, stages
 from clmpi.parallel.launch import Placement, find_placement
@@ -41,7 +42,7 @@ def allot(world: Team, parameters: Parameters) -> Resources:
     """Collective."""
     _candidates(parameters, world.size)  # refuses an impossible launch before anything is compiled
     place = find_placement(world)
-    backend, warnings = start_backend(world, parameters.compute, parameters.gas.components, place)
+    backend, warnings = start_backend(world, parameters.compute, Variant.of(parameters), place)
     # Ranks on one node share its memory, and ranks on one GPU share that.
     device = f"{place.host}: {backend.device}"
     devices, free = zip(*world.all_gather((device, backend.available_bytes())), strict=True)
@@ -57,15 +58,15 @@ def allot(world: Team, parameters: Parameters) -> Resources:
     return Resources(backend, split, world.size // math.prod(split), needed, list(devices), warnings)
 
 
-def start_backend(world: Team, compute: Compute, components: int, place: Placement) -> tuple[Backend, list[str]]:
+def start_backend(world: Team, compute: Compute, variant: Variant, place: Placement) -> tuple[Backend, list[str]]:
     """Collective. The same kind of backend on every rank: the slowest that any has to fall back on."""
     compute = compute.model_copy(update={"threads": compute.threads or place.cores})
-    backend, own_warnings = world.everywhere(lambda: choose_backend(compute, components, place.node_rank))
+    backend, own_warnings = world.everywhere(lambda: choose_backend(compute, variant, place.node_rank))
     names, all_warnings = zip(*world.all_gather((backend.name, own_warnings)), strict=True)
     warnings = list(dict.fromkeys(itertools.chain(*all_warnings)))
     if len(set(names)) > 1:
         compute = compute.model_copy(update={"backend": "numpy" if "numpy" in names else "cpu"})
-        backend, _ = world.everywhere(lambda: choose_backend(compute, components, place.node_rank))
+        backend, _ = world.everywhere(lambda: choose_backend(compute, variant, place.node_rank))
         warnings.append(
             f"NOT EVERY RANK CAN USE THE SAME BACKEND ({', '.join(sorted(set(names)))}): all use {backend.name}."
         )
@@ -86,6 +87,10 @@ def memory_needed(parameters: Parameters, split: Split, backend: str) -> float:
         total += size * math.prod(storage_shape(slab, components, 128 // size))
     else:
         total += field
+    if Variant.of(parameters).general:  # more tables, and the whole potential
+        total += (
+            8 * (16 * components + 12) * slab.columns + 24 * parameters.lattice.volume * parameters.potential.is_given
+        )
     temporaries = {"cuda": field, "cpu": 0, "numpy": 36 * components * field * 16 // size}
     return BASE_BYTES + total + temporaries[backend]
 

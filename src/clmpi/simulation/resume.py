@@ -19,17 +19,20 @@ FREE = (
     "compute.cuda_aware_mpi",
     "output.checkpoint_minutes",
     "output.time_budget_minutes",
+    "potential.file",  # its checksum must stay
 )
 
 
 def reconcile(asked: Parameters, earlier: Record, path: Path) -> Parameters:
     """The parameters to go on with: what was chosen for the earlier job stays chosen."""
-    stored, differences, kept = earlier.parameters.flat(), [], {}
+    stored, differences = earlier.parameters.flat(), []
+    kept: dict[str, dict[str, object]] = {"gas": {}, "langevin": {}}
     for key, value in asked.flat().items():
-        if key in FREE or value == stored[key]:
+        if key in FREE or key.startswith("laboratory.") or value == stored[key]:
             continue
         if value in (None, "auto") and key in earlier.chosen:
-            kept[key.removeprefix("langevin.")] = stored[key]
+            table, _, name = key.partition(".")
+            kept[table][name] = stored[key]
         elif key == "langevin.start_from" and value and stored[key] and Path(value).name == Path(stored[key]).name:
             continue  # the folder has moved
         elif key not in EXTENDABLE or value < stored[key]:
@@ -40,7 +43,7 @@ def reconcile(asked: Parameters, earlier: Record, path: Path) -> Parameters:
             f"{path} holds a different run:\n" + "\n".join(differences) + "\n"
             "Undo the change to resume it, choose another file with -o, or overwrite it with --force."
         )
-    return asked.updated(langevin=kept)
+    return asked.updated(**kept)
 
 
 def _show(value: object) -> str:

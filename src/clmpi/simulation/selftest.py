@@ -13,9 +13,11 @@ import numpy as np
 
 from clmpi.backends.base import Backend
 from clmpi.backends.reference import NumpyBackend
+from clmpi.backends.source import Variant
 from clmpi.errors import InputError
-from clmpi.model.history import History, Record, scalar_names
+from clmpi.model.history import History, Record
 from clmpi.model.parameters import Parameters
+from clmpi.model.quantities import scalar_names
 from clmpi.model.validation import validate
 from clmpi.parallel.team import Team
 from clmpi.simulation.defaults import resolve
@@ -46,7 +48,7 @@ def self_test(world: Team, backend: Backend, directory: Path) -> Iterator[Findin
             parameters = _small_gas(method, split)
             engine, reference = (
                 _stepped(world, backend, parameters, split),
-                _stepped(Team(), NumpyBackend("double", 1), parameters, (1, 1)),
+                _stepped(Team(), NumpyBackend("double", Variant()), parameters, (1, 1)),
             )
             where = f" on {split[0]}×{split[1]} ranks" * (world.size > 1)
             own = np.s_[:, :, engine.slab.tau.start : engine.slab.tau.stop, engine.slab.x.start : engine.slab.x.stop]
@@ -97,7 +99,9 @@ def _file_output(world: Team, engine: Engine, expected: np.ndarray, directory: P
         with output.locked():
             engine.sampler.export_fields()
             output.write_fields(engine.parameters, Offer(0, engine.slab), engine.field_piece)
-            record = Record(engine.parameters, [], scalar_names(1), engine.measurement.bins, [engine.history], [])
+            record = Record(
+                engine.parameters, [], scalar_names(engine.parameters), engine.measurement.bins, [engine.history], []
+            )
             output.publish(record, {}, finished=True)
         # Every rank reads, as it does at a restart: this fails if the folder is not shared by all nodes.
         written = world.everywhere(lambda: np.array(read_fields(output.path, 0)))

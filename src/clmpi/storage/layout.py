@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import json
+import math
 import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -21,10 +22,13 @@ from clmpi.model.history import (
     History,
     Phase,
     Record,
+    array_blocks,
     force_edges,
 )
 from clmpi.model.momenta import bin_numbers, largest_energy
 from clmpi.model.parameters import Parameters
+from clmpi.model.potential import potential_of
+from clmpi.model.quantities import profile_shape, scalar_names
 from clmpi.model.schedule import Schedule
 from clmpi.model.validation import validate
 
@@ -75,9 +79,11 @@ def expected_bytes(parameters: Parameters) -> int:
     bins = min(lattice.volume, 1 + int(bin_numbers(np.array(largest_energy(lattice)), parameters.output.bin_width)))
     per_replica = 2 * components * lattice.sites * field_dtype(parameters).itemsize + 2**16
     for samples in (schedule.thermalization // schedule.every, schedule.steps // schedule.every):
-        per_replica += min(samples, SCALAR_BLOCKS) * (11 + components) * 24
+        per_replica += min(samples, SCALAR_BLOCKS) * len(scalar_names(parameters)) * 24
         per_replica += min(samples, SPECTRUM_BLOCKS) * components * 6 * bins * 16
-    return parameters.langevin.replicas * per_replica
+        cells = components * math.prod(profile_shape(lattice)) * parameters.has_profile
+        per_replica += min(samples, array_blocks(cells)) * cells * 8
+    return parameters.langevin.replicas * per_replica + 8 * lattice.volume * parameters.potential.is_given
 
 
 def create(file: h5py.File, parameters: Parameters) -> None:
@@ -98,6 +104,8 @@ def write_record(file: h5py.File, record: Record) -> None:
     for name, values in record.bins._asdict().items():
         file[f"bins/{name}"] = values
     file["bins/force_edges"] = force_edges()
+    if (potential := potential_of(record.parameters)) is not None:
+        file["potential"] = potential
     replicas = file.create_group("replicas")
     replicas.attrs["scalar_names"] = json.dumps(record.scalar_names)
     replicas.attrs["correlator_axes"] = "block, component, estimator (direct, best), lag, bin"
@@ -107,18 +115,29 @@ def write_record(file: h5py.File, record: Record) -> None:
     for number, history in enumerate(record.histories):
         replica = replicas.create_group(str(number))
         replica.attrs.update({name: getattr(history, name) for name in REPLICA_ATTRIBUTES})
+        if history.chemical_potentials.size:
+            replica.attrs["chemical_potentials"] = history.chemical_potentials
         for name in PHASES:
             phase, group = getattr(history, name), replica.create_group(name)
             first = schedule.first_measurement(name == "production")
             for kind, shape in (("scalars", (len(record.scalar_names),)), ("correlators", correlator_shape)):
-                blocks, series = getattr(phase, kind), group.create_group(kind)
-                series.attrs["block_length"] = blocks.length
-                series["counts"] = blocks.counts
-                series["last_step"] = first + schedule.every * (np.cumsum(blocks.counts) - 1)
-                _write_checked(series, "sums", np.array(blocks.sums, complex).reshape(-1, *shape))
+                blocks = getattr(phase, kind)
+                sums = np.array(blocks.sums, complex).reshape(-1, *shape)
+                _write_blocks(group.create_group(kind), blocks, sums, first, schedule.every)
+            for kind, blocks in phase.arrays.items():
+                _write_blocks(
+                    group.create_group(f"arrays/{kind}"), blocks, np.array(blocks.sums), first, schedule.every
+                )
             squares = np.array(phase.squares.sums, float).reshape(-1, len(record.scalar_names))
             _write_checked(group["scalars"], "squares", squares)
             group.create_dataset("force_counts", data=phase.force_counts, compression="gzip")
+
+
+def _write_blocks(series: h5py.Group, blocks: Blocks, sums: np.ndarray, first_step: int, every: int) -> None:
+    series.attrs["block_length"] = blocks.length
+    series["counts"] = blocks.counts
+    series["last_step"] = first_step + every * (np.cumsum(blocks.counts) - 1)
+    _write_checked(series, "sums", sums)
 
 
 def _write_checked(group: h5py.Group, name: str, values: np.ndarray) -> None:
@@ -154,10 +173,15 @@ def _read_history(replica: h5py.Group) -> History:
             blocks(group["scalars"], "squares", SCALAR_BLOCKS),
             blocks(group["correlators"], "sums", SPECTRUM_BLOCKS),
             group["force_counts"][()],
+            {
+                name: blocks(series, "sums", array_blocks(math.prod(series["sums"].shape[1:])))
+                for name, series in group.get("arrays", {}).items()
+            },
         )
 
     return History(
         **{name: replica.attrs[name].item() for name in REPLICA_ATTRIBUTES},
+        chemical_potentials=replica.attrs.get("chemical_potentials", np.empty(0)),
         thermalization=phase(replica["thermalization"]),
         production=phase(replica["production"]),
     )
@@ -166,6 +190,11 @@ def _read_history(replica: h5py.Group) -> History:
 def read_fields(path: Path, replica: int) -> tuple[np.ndarray, np.ndarray]:
     with reading(path) as file:
         return file[FIELDS[0]][replica], file[FIELDS[1]][replica]
+
+
+def read_potential(path: Path) -> np.ndarray | None:
+    with reading(path) as file:
+        return file["potential"][()] if "potential" in file else None
 
 
 def hdf5_description() -> str:

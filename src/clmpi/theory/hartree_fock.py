@@ -48,13 +48,13 @@ def pressure(lattice: Lattice, gas: Gas) -> float:
 def _shifted(gas: Gas, density_of_one: Callable[[float], float]) -> float:
     from scipy.optimize import brentq
 
-    if gas.coupling == 0:
-        return gas.chemical_potential
+    if gas.g == 0:
+        return gas.mu
 
     def mismatch(mu: float) -> float:
-        return mu - gas.chemical_potential + self_energy(gas, gas.components * density_of_one(mu))
+        return mu - gas.mu + self_energy(gas, gas.components * density_of_one(mu))
 
-    high = min(gas.chemical_potential, -1e-12 * gas.temperature)
+    high = min(gas.mu, -1e-12 * gas.temperature)
     if mismatch(high) < 0:
         raise ValueError("Hartree-Fock theory has no solution here: the gas is condensed.")
     low = high - 1e-3 * gas.temperature

@@ -24,7 +24,7 @@ class MeanField(NamedTuple):
 
 
 def self_energy(gas: Gas, density: float) -> float:
-    return (1 + 1 / gas.components) * gas.coupling * density
+    return (1 + 1 / gas.components) * gas.g * density
 
 
 @functools.lru_cache(maxsize=64)
@@ -35,7 +35,7 @@ def estimate(lattice: Lattice, gas: Gas) -> MeanField:
     """
     shape = tuple(min(length, LONGEST_AXIS[len(lattice.shape)]) for length in lattice.shape)
     energies, counts, _ = levels(lattice.model_copy(update={"shape": shape}))
-    volume, mu, g = counts.sum(), gas.chemical_potential, gas.coupling
+    volume, mu, g = counts.sum(), gas.mu, gas.g
 
     def density_of(energies: np.ndarray, counts: np.ndarray) -> float:
         x = energies / gas.temperature

@@ -1,4 +1,4 @@
-"""From the lattice's coupling to a scattering length, in three dimensions."""
+"""Between the lattice's coupling and a scattering length."""
 
 from __future__ import annotations
 
@@ -6,10 +6,12 @@ import math
 
 # ∫ d³k/(2π)³ 1/(2ε_k) over the Brillouin zone; for the lattice dispersion, a twelfth of Watson's integral.
 LOOPS = {"lattice": 0.1263655049, "continuum": 0.0971941}
+# Λ² in ∫ d²k/(2π)² 1/(ε_k + κ²) = ln(Λ²/κ²)/4π, for small κ.
+PLANE_CUTOFFS = {"lattice": 32.0, "continuum": 12.299}
 
 
 def renormalised_coupling(coupling: float, dispersion: str = "lattice") -> float:
-    """g_R, from 1/g_R = 1/g + ∫ 1/(2ε)."""
+    """g_R in three dimensions, from 1/g_R = 1/g + ∫ 1/(2ε)."""
     return coupling / (1 + coupling * LOOPS[dispersion])
 
 
@@ -21,3 +23,25 @@ def scattering_length(coupling: float) -> float:
 def diluteness(density: float, coupling: float) -> float:
     """η = √(ρ a_s³)."""
     return math.sqrt(density * scattering_length(coupling) ** 3)
+
+
+def bare_coupling(
+    scattering_length: float, dimensions: int = 3, confinement: float = math.nan, dispersion: str = "lattice"
+) -> float:
+    """The g that gives the lattice the low-energy scattering of atoms with this three-dimensional a_s.
+
+    In fewer dimensions, `confinement` is the angular frequency of the harmonic trap across them.
+    Not a number if no bare coupling of the same sign will do.
+    """
+    if scattering_length == 0:
+        return 0.0
+    ratio = math.sqrt(2 / confinement) / scattering_length  # of the oscillator length to a_s
+    if dimensions == 3:
+        inverse = 1 / (8 * math.pi * scattering_length) - LOOPS[dispersion]
+    elif dimensions == 2:  # Petrov and Shlyapnikov, cond-mat/0012091
+        logarithm = math.log(0.905 * confinement / (2 * math.pi * PLANE_CUTOFFS[dispersion]))
+        inverse = (math.sqrt(2 * math.pi) * ratio + logarithm) / (8 * math.pi)
+    else:  # Olshanii, cond-mat/9804130
+        inverse = (1 - 1.0326 / ratio) / (2 * confinement * scattering_length)
+        inverse += 1 / (2 * math.pi**2) * (dispersion == "continuum")  # the waves beyond the zone
+    return 1 / inverse if inverse * scattering_length > 0 else math.nan

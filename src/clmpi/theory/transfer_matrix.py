@@ -16,17 +16,17 @@ def exact_density(lattice: Lattice, gas: Gas) -> float:
     if lattice.shape not in ((1,), (2,)) or gas.components != 1 or lattice.dispersion != "lattice":
         raise ValueError("The transfer matrix is for one component, on one site or a ring of two.")
     shift = 1e-5 * gas.temperature
-    low, high = (_log_z(lattice, gas, gas.chemical_potential + sign * shift) for sign in (-1, 1))
+    low, high = (_log_z(lattice, gas, gas.mu + sign * shift) for sign in (-1, 1))
     return gas.temperature * (high - low) / (2 * shift * lattice.volume)
 
 
 def _log_z(lattice: Lattice, gas: Gas, mu: float) -> float:
     a = 1 / (gas.temperature * lattice.n_tau)
     # The sum over particles is asymptotic, with its smallest terms near 1/(a g) on a site.
-    most = min(MOST_PARTICLES, math.ceil(1 / (a * gas.coupling))) if gas.coupling else MOST_PARTICLES
+    most = min(MOST_PARTICLES, math.ceil(1 / (a * gas.g))) if gas.g else MOST_PARTICLES
     hopping = 2.0 * (lattice.volume - 1)  # on a ring of two, each site is the other's neighbour twice
     exponential = lattice.action == "exponential"
-    on_site = _on_site(1.0 if exponential else 1 - a * (hopping - mu), a * gas.coupling, most)
+    on_site = _on_site(1.0 if exponential else 1 - a * (hopping - mu), a * gas.g, most)
 
     total = 0.0
     for particles in range(lattice.volume * most + 1):

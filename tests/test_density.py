@@ -1,0 +1,62 @@
+"""A density or an atom number in place of μ."""
+
+import numpy as np
+import pytest
+from support import PAPER_CASES, run
+
+import clmpi
+from clmpi.simulation import defaults
+from clmpi.theory import ideal
+
+CASES = {
+    "thermal": {"n_tau": 16, "coupling": 0.5, "density": 0.05},
+    "local": {"n_tau": 16, "coupling": 0.5, "density": 0.03, "method": "local", "steps": 30_000, "measure_every": 20},
+    "condensate": PAPER_CASES["condensate"] | {"atoms": 1000, "steps": 400, "action": "exponential"},
+    "mixture": {"n_tau": 16, "coupling": [[0.2, 0.1], [0.1, 0.2]], "density": [2.0, 1.0], "steps": 600},
+    "trap": {"n_tau": 16, "coupling": 0.1, "atoms": 300, "harmonic": [0.9, 0.9, 0.9], "steps": 1200},
+}
+
+
+def tuned(out, **keys):
+    return run(out, **{"shape": [6, 6, 6], "method": "fourier", "steps": 3000} | keys | {"chemical_potential": None})
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_density_is_reached_from_a_wrong_first_guess(case, out, monkeypatch):
+    guess = defaults.chemical_potentials_for
+    monkeypatch.setattr(defaults, "chemical_potentials_for", lambda parameters, n: guess(parameters, 1.3 * n))
+    result = tuned(out, **CASES[case])
+    for number, target in enumerate(result.parameters.target_densities):
+        mean, error, _ = result[f"density_{number}" if case == "mixture" else "density"]
+        # μ rests on a quarter as many steps as the average does.
+        assert abs(mean - target) < 4 * np.sqrt(5) * error < 0.15 * target
+    assert not any("missed" in warning for warning in result.warnings)
+
+
+def test_the_reported_chemical_potential_is_the_one_that_gives_the_density(out):
+    result = tuned(out, coupling=0.0, density=0.06, replicas=3, n_tau=16)
+    mu = result["chemical_potential"]
+    replicas = [replica["chemical_potentials"][0] for replica in result.summary()["replicas"]]
+    assert mu.mean == pytest.approx(np.mean(replicas)) == result.parameters.gas.chemical_potential
+    exact = np.mean([ideal.lattice_densities(result.parameters.lattice, 1.25, value)[0] for value in replicas])
+    assert abs(result.density.mean - exact) < 4 * result.density.error < 0.05 * exact
+    assert exact == pytest.approx(0.06, rel=0.05)
+
+
+def test_a_missed_density_is_reported(out):
+    keys = PAPER_CASES["condensate"] | {"method": "local", "thermalization_steps": 40, "measure_every": 2, "start": 0.5}
+    assert any("missed its density" in warning for warning in tuned(out, **keys, density=5, steps=100).warnings)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({}, "chemical_potential is missing"),
+        ({"density": 0.1, "atoms": 5}, "Keep one"),
+        ({"atoms": 0}, "positive"),
+        ({"density": 0.1, "thermalization_steps": 5}, "at least 20 measurements"),
+    ],
+)
+def test_bad_targets_are_refused(keys, words, out):
+    with pytest.raises(clmpi.InputError, match=words):
+        tuned(out, **keys)

@@ -1,0 +1,113 @@
+import csv
+import io
+import json
+
+import numpy as np
+import pytest
+from support import assert_same_run, config, run_file
+
+import clmpi
+from clmpi.analysis.export import as_csv
+from clmpi.analysis.fits import limit_at_zero
+from clmpi.cli.main import main
+from clmpi.theory import ideal
+
+IDEAL = {"coupling": 0.0, "method": "fourier", "step": 1.0, "shape": [8, 6, 6], "steps": 600}
+
+
+def scan_file(folder, lines, **keys):
+    path = run_file(folder, **keys)
+    path.write_text(f"{path.read_text()}[scan]\n{lines}\n")
+    return str(path)
+
+
+def test_points_run_alone_or_together_and_are_summarised(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    path = scan_file(tmp_path, "lattice.shape = [[4, 3], [5, 3]]\nchemical_potential = [-0.3, -0.2]")
+    assert main(["run", path, "--dry-run", "--point", "1"]) == 0 and not (tmp_path / "run").exists()
+    assert main(["run", path, "--point", "4"]) == 2
+    assert main(["run", path, "--point", "3"]) == 0
+    capsys.readouterr()
+    assert main(["summary", "run"]) == 0 and capsys.readouterr().out.count("not begun") == 3
+    assert main(["run", path]) == 0 and capsys.readouterr().out.count("finished already") == 1
+
+    scan, other = clmpi.load("run"), clmpi.run(path, "at once")
+    assert scan.finished and len({result.parameters.langevin.seed for result in scan}) == 4
+    for first, second in zip(scan, other, strict=True):
+        assert_same_run(first.path, second.path)
+    assert scan.select(shape=[5, 3], chemical_potential=-0.3) == [scan[2]]
+
+    main(["summary", "run", "--csv"])
+    rows = list(csv.DictReader(io.StringIO(capsys.readouterr().out)))
+    assert [float(row["density_error"]) for row in rows] == [result.density.error for result in scan]
+    assert (rows[3]["lattice.shape"], rows[3]["gas.chemical_potential"]) == ("5x3", "-0.2")
+    main(["summary", str(scan[0].path), "--csv"])
+    assert [float(row["k"]) for row in csv.DictReader(io.StringIO(capsys.readouterr().out))] == list(scan[0].spectrum.k)
+    main(["summary", "run", "--json"])
+    assert len(json.loads(capsys.readouterr().out, parse_constant=pytest.fail)["pressure"]) == 2
+    assert main(["plot", "run"]) == 0 and (tmp_path / "run/scan.png").exists()
+
+
+def test_a_scan_can_be_extended_and_reordered(tmp_path):
+    first = clmpi.run(config() | {"scan": {"coupling": [0.1, 0.2]}}, tmp_path / "scan")
+    second = clmpi.run(config() | {"scan": {"coupling": [0.3, 0.2, 0.1]}}, tmp_path / "scan")
+    assert second[2].density == first[0].density and len(second[2].summary()["jobs"]) == 1
+
+
+def test_the_limit_of_many_slices_is_the_bose_einstein_gas(tmp_path):
+    scan = clmpi.run(config(**IDEAL) | {"scan": {"n_tau": [12, 16, 48]}}, tmp_path / "scan")
+    exact = ideal.lattice_densities(clmpi.theory.Lattice(shape=(8, 6, 6), n_tau=2, action="exponential"), 1.25, -0.3)[0]
+    limit = scan.extrapolate("density")
+    assert abs(limit.mean - exact) < 4 * limit.error < 0.1 * exact
+    assert scan.summary()["limits"][0]["values"]["density"]["mean"] == limit.mean
+    closed_form = scan.extrapolate(
+        lambda r: (ideal.lattice_densities(r.parameters.lattice, 1.25, -0.3)[0], 1e-9), order=2
+    )
+    assert closed_form.mean == pytest.approx(exact, rel=3e-4) and scan[0].density.mean < 0.98 * exact
+    assert main(["summary", str(scan.path)]) == main(["plot", str(scan.path)]) == 0
+    with pytest.raises(clmpi.InputError, match="differ in step alone"):
+        scan.extrapolate("density", to="step")
+
+
+@pytest.mark.parametrize(("method", "power"), [("local", 1), ("fourier", 2)])
+def test_the_limit_of_small_steps_follows_the_order_of_the_method(method, power, tmp_path):
+    scan = clmpi.run(config(method=method, steps=100) | {"scan": {"step": [0.05, 0.1, 0.2]}}, tmp_path / "scan")
+    limit = scan.extrapolate(lambda result: (3 + result.parameters.langevin.step**power, 0.01), to="step")
+    assert (limit.mean, limit.slope) == pytest.approx((3, 1))
+
+
+def test_extrapolated_errors_cover_the_truth():
+    x, errors, random = np.array([1 / 16, 1 / 24, 1 / 32]), np.array([0.1, 0.2, 0.15]), np.random.default_rng(1)
+    limits = [limit_at_zero(x[:2], (2 + 5 * x + errors * random.normal(size=3))[:2], errors[:2]) for _ in range(2000)]
+    assert np.std([(limit.mean - 2) / limit.error for limit in limits]) == pytest.approx(1, abs=0.07)
+
+
+def test_the_pressure_along_mu_against_ln_z(tmp_path):
+    mu = np.linspace(-1.2, -0.3, 6)
+    scan = clmpi.run(config(**IDEAL) | {"scan": {"chemical_potential": mu}}, tmp_path / "scan")
+    (found,) = scan.summary()["pressure"]
+    energies = sum(np.ix_(*(2 - 2 * np.cos(2 * np.pi * np.arange(n) / n) for n in (8, 6, 6))))
+    exact = np.array([-1.25 * np.log1p(-((1 - (energies - value) / 10) ** 8)).mean() for value in mu])
+    assert found["absolute"] and found["mean"][0] == pytest.approx(exact[0])
+    assert (abs(found["mean"] - exact)[1:] < 4 * np.array(found["error"][1:])).all()
+    assert found["error"][-1] < 0.01 * exact[-1]
+
+
+def test_text_stays_text_in_a_spreadsheet():
+    assert as_csv([["=1+1", "-x", -1.5, 'a,"b"', None]]) == '''\'=1+1,'-x,-1.5,"a,""b""",\n'''
+
+
+@pytest.mark.parametrize(
+    ("scan", "words"),
+    [
+        ({"mu": [1]}, "Did you mean chemical_potential"),
+        ({"coupling": 0.1}, "square brackets"),
+        ({"coupling": [0.1, -1]}, "At point 1"),
+        ({"coupling": [0.1, "0.1"]}, "2 times"),
+        ({"coupling": [0.1, 0.2], "n_tau": [8], "together": ["coupling", "n_tau"]}, "same number"),
+    ],
+)
+def test_bad_scans_are_refused_before_any_work(scan, words, tmp_path):
+    with pytest.raises(clmpi.InputError, match=words):
+        clmpi.run(config() | {"scan": scan}, tmp_path / "scan")
+    assert not any(tmp_path.iterdir())
