@@ -10,15 +10,15 @@ from clmpi.theory import ideal
 
 CASES = {
     "thermal": {"n_tau": 16, "coupling": 0.5, "density": 0.05},
-    "local": {"n_tau": 16, "coupling": 0.5, "density": 0.03, "method": "local", "steps": 30_000, "measure_every": 20},
-    "condensate": PAPER_CASES["condensate"] | {"atoms": 1000, "steps": 400, "action": "exponential"},
-    "mixture": {"n_tau": 16, "coupling": [[0.2, 0.1], [0.1, 0.2]], "density": [2.0, 1.0], "steps": 600},
-    "trap": {"n_tau": 16, "coupling": 0.1, "atoms": 300, "harmonic": [0.9, 0.9, 0.9], "steps": 1200},
+    "local": {"n_tau": 16, "coupling": 0.5, "density": 0.04, "method": "local", "steps": 25_000, "measure_every": 20, "step": 0.1},
+    "condensate": PAPER_CASES["condensate"] | {"atoms": 5000, "steps": 400, "action": "exponential"},
+    "mixture": {"n_tau": 16, "coupling": [[0.2, 0.1], [0.1, 0.2]], "density": [3.0, 2.0], "steps": 1000},
+    "trap": {"n_tau": 16, "coupling": 0.1, "atoms": 1000, "harmonic": [0.5, 0.5, 0.5], "steps": 2000},
 }
 
 
 def tuned(out, **keys):
-    return run(out, **{"shape": [6, 6, 6], "method": "fourier", "steps": 3000} | keys | {"chemical_potential": None})
+    return run(out, **{"shape": [10, 10, 10], "method": "fourier", "steps": 2400} | keys | {"chemical_potential": None})
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -34,7 +34,7 @@ def test_the_density_is_reached_from_a_wrong_first_guess(case, out, monkeypatch)
 
 
 def test_the_reported_chemical_potential_is_the_one_that_gives_the_density(out):
-    result = tuned(out, coupling=0.0, density=0.06, replicas=3, n_tau=16)
+    result = tuned(out, coupling=0.0, density=0.06, replicas=3, n_tau=16, steps=600)
     mu = result["chemical_potential"]
     replicas = [replica["chemical_potentials"][0] for replica in result.summary()["replicas"]]
     assert mu.mean == pytest.approx(np.mean(replicas)) == result.parameters.gas.chemical_potential
@@ -45,7 +45,8 @@ def test_the_reported_chemical_potential_is_the_one_that_gives_the_density(out):
 
 def test_a_missed_density_is_reported(out):
     keys = PAPER_CASES["condensate"] | {"method": "local", "thermalization_steps": 40, "measure_every": 2, "start": 0.5}
-    assert any("missed its density" in warning for warning in tuned(out, **keys, density=5, steps=100).warnings)
+    result = tuned(out, **keys | {"step": 1e-4}, density=5, steps=400)  # far too slow to follow μ
+    assert any("missed its density" in warning for warning in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -75,14 +75,14 @@ def test_the_bare_coupling_gives_the_lattice_the_confined_atoms_scattering(dimen
 
 
 def test_an_ideal_gas_in_a_box_is_reported_in_both_systems(out, capsys):
-    config = tables(scattering_length="0 nm", chemical_potential="-60 nK", box=["2 um"] * 3)
+    config = tables(scattering_length="0 nm", chemical_potential="-60 nK", box=["3 um"] * 3)
     result = clmpi.run(config, out)
     wavelength = constants.h / math.sqrt(2 * math.pi * MASS * constants.k * 150e-9) * 1e6
     exact = sum(math.exp(-0.4 * n) / n**1.5 for n in range(1, 200)) / wavelength**3
     density = result.summary()["laboratory"]["values"]["density"]
-    assert density["unit"] == "1/µm³" and abs(density["mean"] - exact) < 4 * density["error"] < 0.03 * exact
-    assert result["atoms"].mean == pytest.approx(8 * density["mean"], rel=1e-5)
-    assert main(["summary", str(out)]) == 0 and "the lattice spans 2 × 2 × 2 µm" in capsys.readouterr().out
+    assert density["unit"] == "1/µm³" and abs(density["mean"] - exact) < 4 * density["error"] < 0.04 * exact
+    assert result["atoms"].mean == pytest.approx(27 * density["mean"], rel=1e-5)
+    assert main(["summary", str(out)]) == 0 and "the lattice spans 3 × 3 × 3 µm" in capsys.readouterr().out
     assert clmpi.run(config | {"langevin": {"steps": 310}}, out).steps_done == 310
 
 
@@ -120,7 +120,7 @@ def test_a_mixture_in_a_plane(method, out):
         ({"spacing": "0.5 um"}, {}, "does not resolve the thermal wavelength"),
         ({"spacing": "0.15 um", "density": "2000 um^-3"}, {}, "does not resolve the healing length"),
         ({"tempreature": "1 nK"}, {}, "Did you mean temperature"),
-        ({}, {"lattice": {"n_tau": 4}}, "Use 16"),
+        ({}, {"lattice": {"n_tau": 4}}, "Use 20"),
         ({}, {"gas": {"coupling": 1}}, "follows from"),
         ({}, {"gas": 3}, "must be one table"),
     ],

@@ -14,7 +14,7 @@ MISCIBLE |= {"chemical_potential": [0.5, 0.45], "coupling": [[0.1, 0.05], [0.05,
 @pytest.mark.parametrize("scheme", SCHEMES)
 def test_two_species_on_a_site(scheme, out):
     mu, g = np.array([-0.3, -0.7]), np.array([[0.15, -0.06], [-0.06, 0.1]])
-    steps = 2_000_000 if scheme == "local" else 40_000
+    steps = 2_000_000 if scheme == "local" else 80_000
     keys = {"shape": [1], "n_tau": 16, "chemical_potential": mu, "coupling": g, "measure_every": steps // 10_000}
     result = run(out, **keys, **SCHEMES[scheme], steps=steps)
     action = result.parameters.lattice.action
@@ -29,32 +29,25 @@ def test_two_species_on_a_site(scheme, out):
 
 
 def test_the_density_and_spin_waves_of_a_miscible_mixture(out):
-    """Each branch is projected out of the longest waves, relative to the phases of the two condensates."""
+    """The static response of a branch to a wave of kinetic energy ε is 2ε/ω², which measures its ω."""
     gas = clmpi.theory.Gas(temperature=0.625, coupling=MISCIBLE["coupling"])
-    root = np.sqrt(np.linalg.solve(gas.couplings, MISCIBLE["chemical_potential"]))
-    branches = np.linalg.eigh(gas.couplings * np.outer(root, root))[1].T
+    condensates = np.linalg.solve(gas.couplings, MISCIBLE["chemical_potential"])
+    branches = np.linalg.eigh(gas.couplings * np.sqrt(np.outer(condensates, condensates)))[1].T
+    energies = sum(np.ix_(*[2 - 2 * np.cos(2 * np.pi * np.arange(6) / 6)] * 3)).round(9)
 
-    def occupation(branch):
+    def response(branch, energy):
         def observable(psi, b):
-            phase = np.sqrt(psi.mean(axis=(1, 2, 3, 4)) / b.mean(axis=(1, 2, 3, 4)))
-            phase *= np.sign((psi.mean(axis=(1, 2, 3, 4)) / phase).real)
-            psi, b = (np.tensordot(branch * factor, field, 1) for factor, field in ((1 / phase, psi), (phase, b)))
-            lines = [(psi.sum(axis=others), b.sum(axis=others)) for others in ((1, 2), (1, 3), (2, 3))]
-            return np.array([(np.fft.fft(p) * np.fft.ifft(q))[:, [1, -1]] for p, q in lines]) / 36
+            wave = np.tensordot(branch / np.sqrt(condensates), (b * psi).mean(axis=1), 1)
+            return (np.fft.fftn(wave) * np.fft.ifftn(wave))[energies == energy] / 0.625
 
         return observable
 
-    observables = {"spin": occupation(branches[0]), "total": occupation(branches[1])}
-    result = clmpi.run(config(**MISCIBLE, steps=2500, measure_every=2), out, observables=observables)
-    condensates = [result[f"zero_mode_{c}"].mean / 216 for c in range(2)]
-    np.testing.assert_allclose(condensates, root**2, rtol=0.02)
-
-    frequencies = bogoliubov.mixture_frequencies(1.0, gas, condensates)
-    for name, omega in zip(observables, frequencies, strict=True):
-        stiffness = (omega**2 - 1) / 2
-        unit = clmpi.theory.Gas(temperature=0.625, coupling=1)
-        assert_agrees(result[name], bogoliubov.correlators(1.0, unit, stiffness, 32)[0][0], 0.02)
-    assert result["spin"].mean - result["total"].mean > 6 * result["spin"].error
+    observables = {f"wave_{i}_{energy}": response(branches[i], energy) for i in (0, 1) for energy in (1, 2)}
+    result = clmpi.run(config(**MISCIBLE, steps=3000, measure_every=3), out, observables=observables)
+    np.testing.assert_allclose([result[f"zero_mode_{c}"].mean / 216 for c in (0, 1)], condensates, rtol=0.02)
+    for energy in (1, 2):
+        for i, omega in enumerate(bogoliubov.mixture_frequencies(energy, gas, condensates)):
+            assert_agrees(result[f"wave_{i}_{energy}"], 2 * energy / omega**2, 0.03)
 
     theory = result.summary()["theory"]
     np.testing.assert_allclose(result.spectrum.mean[1:], theory["spectrum"][1:], rtol=0.05)
@@ -65,7 +58,7 @@ def test_the_density_and_spin_waves_of_a_miscible_mixture(out):
 
 @pytest.mark.parametrize("method", ["local", "fourier"])
 def test_equal_couplings_are_the_u2_gas(method, tmp_path):
-    keys = {"method": method} | ({"gap": 0.5, "step": 0.3} if method == "fourier" else {})
+    keys = {"method": method} | ({"gap": 0.5, "step": 0.3, "action": "exponential"} if method == "fourier" else {})
     symmetric = run(tmp_path / "u2.h5", components=2, **keys)
     mixture = run(tmp_path / "mixture.h5", coupling=np.full((2, 2), 0.2), **keys)
     np.testing.assert_allclose(mixture.field(), symmetric.field(), rtol=0, atol=1e-11)

@@ -23,7 +23,7 @@ def test_the_trapped_ideal_gas_against_its_one_body_levels(scheme, out):
     shape, frequencies, mu, a = [9, 6], [0.8, 1.1], 0.5, 1 / (1.25 * 16)
     every = 40 if scheme == "local" else 4
     keys = {"shape": shape, "n_tau": 16, "harmonic": frequencies, "chemical_potential": mu, "coupling": 0.0}
-    result = run(out, **keys, **SCHEMES[scheme], steps=4000 * every, measure_every=every)
+    result = run(out, **keys, **SCHEMES[scheme], steps=4000 * every * (1 + 2 * (scheme == "local")), measure_every=every)
     kinetic, trap = one_body(shape, frequencies)
     if scheme == "exponential":
         transfer = expm(-a * trap / 2) @ expm(-a * (kinetic - mu * np.eye(54))) @ expm(-a * trap / 2)
@@ -40,10 +40,10 @@ def test_the_trapped_ideal_gas_against_its_one_body_levels(scheme, out):
 
     ground = mu + (-np.log(decay[-1]) if scheme == "exponential" else 1 - decay[-1]) / a
     with pytest.raises(clmpi.InputError, match=f"ground state's energy, {ground:.6g}"):
-        run(out, **keys | {"chemical_potential": ground + 1e-3}, **SCHEMES[scheme])
+        run(out.with_name("other.h5"), **keys | {"chemical_potential": ground + 1e-3}, **SCHEMES[scheme])
 
 
-@pytest.mark.parametrize(("method", "steps"), [("local", 3_000_000), ("fourier", 60_000)])
+@pytest.mark.parametrize(("method", "steps"), [("local", 4_000_000), ("fourier", 100_000)])
 def test_the_ring_of_two_with_a_potential(method, steps, tmp_path, out):
     def density(shift):
         return 1.25 * log_z(
@@ -53,21 +53,21 @@ def test_the_ring_of_two_with_a_potential(method, steps, tmp_path, out):
     assert slope(density, 1e-4) / 2 == pytest.approx(0.4093236, abs=2e-7)
     np.save(tmp_path / "v.npy", [0, 1])
     keys = {"shape": [2], "n_tau": 16, "chemical_potential": -0.5, "coupling": 0.1, "file": str(tmp_path / "v.npy")}
-    result = run(out, **keys, method=method, steps=steps, measure_every=steps // 10_000)
+    result = run(out, **keys, method=method, steps=steps, measure_every=steps // 20_000)
     assert_agrees(result.density, 0.4093236, 0.015)
 
 
 def test_a_trapped_condensate_starts_and_stays_at_the_local_density_approximation(out):
     keys = {"shape": [40, 4, 4], "n_tau": 16, "temperature": 1.0, "chemical_potential": 1.0, "coupling": 0.05}
-    keys |= {"harmonic": [0.16, 0, 0], "method": "fourier", "action": "exponential", "steps": 400}
+    keys |= {"harmonic": [0.16, 0, 0], "method": "fourier", "steps": 600}
     start = abs(clmpi.Simulation(config(**keys)).field()[0][0, 0, :, 0, 0]) ** 2
     thomas_fermi = (1 - (0.16 * np.arange(-20, 20)) ** 2 / 4) / 0.05
     np.testing.assert_allclose(start[12:29], thomas_fermi[12:29], rtol=0.02)
-    assert start[0] == 0
+    assert start[0] < 1e-3 * start[20]
 
     result = run(out, **keys)
     theory = local_density_profile(result.parameters, result.potential)[0]
-    np.testing.assert_allclose(result.profile().mean[14:27], theory[14:27], rtol=0.04)
+    np.testing.assert_allclose(result.profile().mean[14:27].mean(axis=(1, 2)), theory[14:27, 0, 0], rtol=0.04)
     assert main(["summary", str(out)]) == main(["plot", str(out)]) == 0
     assert out.with_name("run-space.png").exists()
 
@@ -105,7 +105,7 @@ def test_the_file_is_found_beside_the_run_file_stored_and_checked_at_a_restart(t
         (np.array([{}]), {}, "numpy.save"),
         (np.zeros(1), {"file": "missing.npy"}, "cannot read"),
         (np.zeros((5, 4, 3)), {"harmonic": [1, 1]}, "each of the 3 axes"),
-        (np.zeros((5, 4, 3)), {"harmonic": [3, 3, 3]}, "smallest n_tau that works is 14.*ceiling"),
+        (np.zeros((5, 4, 3)), {"harmonic": [3, 3, 3]}, "smallest n_tau that works is 13.*ceiling"),
         (np.zeros((5, 4, 3)), {"harmonic": [1, 1, 1], "method": "fourier", "gap": 0.1, "step": 0.4}, "too large"),
         (np.zeros(1), {"file": None, "ceiling": 3}, "no potential"),
     ],

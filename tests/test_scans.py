@@ -12,7 +12,7 @@ from clmpi.analysis.fits import limit_at_zero
 from clmpi.cli.main import main
 from clmpi.theory import ideal
 
-IDEAL = {"coupling": 0.0, "method": "fourier", "step": 1.0, "shape": [8, 6, 6], "steps": 600}
+IDEAL = {"coupling": 0.0, "method": "fourier", "step": 1.0, "shape": [12, 10, 10], "steps": 600}
 
 
 def scan_file(folder, lines, **keys):
@@ -28,7 +28,7 @@ def test_points_run_alone_or_together_and_are_summarised(tmp_path, monkeypatch, 
     assert main(["run", path, "--point", "4"]) == 2
     assert main(["run", path, "--point", "3"]) == 0
     capsys.readouterr()
-    assert main(["summary", "run"]) == 0 and capsys.readouterr().out.count("not begun") == 3
+    assert main(["summary", "run"]) == 0 and capsys.readouterr().out.count("not begun\n") == 3
     assert main(["run", path]) == 0 and capsys.readouterr().out.count("finished already") == 1
 
     scan, other = clmpi.load("run"), clmpi.run(path, "at once")
@@ -56,7 +56,7 @@ def test_a_scan_can_be_extended_and_reordered(tmp_path):
 
 def test_the_limit_of_many_slices_is_the_bose_einstein_gas(tmp_path):
     scan = clmpi.run(config(**IDEAL) | {"scan": {"n_tau": [12, 16, 48]}}, tmp_path / "scan")
-    exact = ideal.lattice_densities(clmpi.theory.Lattice(shape=(8, 6, 6), n_tau=2, action="exponential"), 1.25, -0.3)[0]
+    exact = ideal.lattice_densities(clmpi.theory.Lattice(shape=(12, 10, 10), n_tau=2, action="exponential"), 1.25, -0.3)[0]
     limit = scan.extrapolate("density")
     assert abs(limit.mean - exact) < 4 * limit.error < 0.1 * exact
     assert scan.summary()["limits"][0]["values"]["density"]["mean"] == limit.mean
@@ -86,7 +86,7 @@ def test_the_pressure_along_mu_against_ln_z(tmp_path):
     mu = np.linspace(-1.2, -0.3, 6)
     scan = clmpi.run(config(**IDEAL) | {"scan": {"chemical_potential": mu}}, tmp_path / "scan")
     (found,) = scan.summary()["pressure"]
-    energies = sum(np.ix_(*(2 - 2 * np.cos(2 * np.pi * np.arange(n) / n) for n in (8, 6, 6))))
+    energies = sum(np.ix_(*(2 - 2 * np.cos(2 * np.pi * np.arange(n) / n) for n in (12, 10, 10))))
     exact = np.array([-1.25 * np.log1p(-((1 - (energies - value) / 10) ** 8)).mean() for value in mu])
     assert found["absolute"] and found["mean"][0] == pytest.approx(exact[0])
     assert (abs(found["mean"] - exact)[1:] < 4 * np.array(found["error"][1:])).all()

@@ -23,6 +23,7 @@ def correlated(rng, shape, tau):
 def ensemble_of(density, zero_mode=None, length=1):
     """From series [replica, sample], held in blocks of `length`."""
     replicas, count = density.shape
+    parameters = validate(config(steps=count, thermalization_steps=0, measure_every=1, replicas=replicas))
     values = np.zeros((replicas, count, len(scalar_names(parameters))))
     values[..., 0], values[..., 3] = density, density if zero_mode is None else zero_mode
     histories = [History(step=count) for _ in range(replicas)]
@@ -30,7 +31,6 @@ def ensemble_of(density, zero_mode=None, length=1):
         for kind, data in (("scalars", series + 0j), ("squares", series**2)):
             sums = np.add.reduceat(data, np.arange(0, count, length))
             setattr(history.production, kind, Blocks(8192, length, count, list(sums)))
-    parameters = validate(config(steps=count, thermalization_steps=0, measure_every=1, replicas=replicas))
     return Ensemble(Record(parameters, [], scalar_names(parameters), Bins(*np.ones((3, 1))), histories, []))
 
 

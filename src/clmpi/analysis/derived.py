@@ -66,7 +66,7 @@ def _compressibility(ensemble: Ensemble) -> Value:
         return Value(mean.mean(), math.hypot(*error) / error.size)
     scale = parameters.lattice.volume / parameters.gas.temperature
     return derived(
-        ensemble, lambda first, second, n: scale * (second - first**2) / n**2, "number", "number_squared", "density"
+        ensemble, lambda number, both, n: scale * (both - number * n) / n**2, "number", "number_times_density", "density"
     )
 
 

@@ -25,6 +25,8 @@ def describe_units(parameters: Parameters) -> str:
     if (mu := gas.chemical_potentials.max()) > 0:
         text += f", the healing length about {mu**-0.5:.2g}"
     text += f", and a·g = {parameters.a * gas.largest_coupling:.2g}."
+    if parameters.lattice.action == "exponential" and (shift := 1.5 * parameters.a * mu) > 0.005:
+        text += f" At this N_τ a condensate's density is up to {shift:.1%} too low for its μ."
     if laboratory.confinement:
         level = HBAR * in_si("confinement", laboratory.confinement, "rad/s") / units.energy
         if (ratio := max(gas.temperature, mu) / level) > 0.5:

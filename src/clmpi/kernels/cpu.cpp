@@ -138,7 +138,7 @@ KERNEL void prefetch_columns(const Columns& columns, const Real* array, int comp
 
 extern "C" void interact(Real* work, double* table, const double* mixture, const Real* potential, const Columns& sites,
                          const Interaction& p, int threads) {
-  sum_columns<SiteSums, LANES, COMPONENTS > 8 ? 32 : GENERAL ? 128 : 512>(
+  sum_columns<SiteSums, LANES, (COMPONENTS > 8 ? 32 : GENERAL ? 128 : 512)>(
       sites, threads,
       [=](Index tau, Index site, SiteSums& sums) INLINED {
         for (int c = 0; c < COMPONENTS; ++c) prefetch_columns<LANES>(sites, work, c, tau + 1, site);

@@ -21,7 +21,7 @@ def optional_scalars(parameters: Parameters) -> list[str]:
     names = []
     if parameters.measure.thermodynamics:
         names += ["kinetic_energy", "interaction_energy", "potential_energy", "superfluid_density"]
-        names += ["number", "number_squared"]
+        names += ["number", "number_times_density"]
     if parameters.measure.correlations:
         names += ["pair_density", *(f"pairing{suffix}" for suffix in condensate_suffixes(parameters))]
     return names

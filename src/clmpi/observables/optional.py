@@ -75,23 +75,19 @@ class OptionalObservables:
         return list(self._per_site(np.array([kinetic, interactions.sum() / (2 * self._parameters.a), external])))
 
     def _responses(self) -> list:
-        """The second derivatives of ln Z by a twist and by μ."""
-        lattice, a, temperature = self._lattice, self._parameters.a, self._parameters.gas.temperature
-        occupations, components = self._per_mode(BEST), self._parameters.gas.components
-        # −∂S/∂E_k over β, and ∂²S/∂E_k² over β. The paper's action is linear in E_k.
-        first = self._per_mode(ADVANCED) - components if self._exponential else self._per_mode(CORRELATORS)
-        second = a * (occupations + components) * self._exponential
+        """The second derivatives of ln Z by a twist and by μ, from ∂f_k/∂E_q = −β Cov(direct_k, weight_q)."""
+        lattice, gas = self._lattice, self._parameters.gas
+        best, direct = self._per_mode(BEST), self._per_mode(CORRELATORS)
+        weight = self._per_mode(ADVANCED) - gas.components if self._exponential else direct
 
         twists = []
         for length, index in zip(lattice.shape, self._indices, strict=True):
             if length > 1 or lattice.volume == 1:
                 slope, curvature = (part[index] for part in axis_derivatives(length, lattice.dispersion))
-                stiffness, current = self._per_site(
-                    np.array([curvature @ occupations + slope**2 @ second, slope @ first])
-                )
-                twists.append((stiffness - lattice.volume * current**2 / temperature) / 2)
-        number, contact = self._per_site(np.array([first.sum(), second.sum()]))
-        return [np.mean(twists), number, number**2 - temperature * contact / lattice.volume]
+                stiffness, *currents = self._per_site(np.array([curvature @ best, slope @ direct, slope @ weight]))
+                twists.append((stiffness - lattice.volume * math.prod(currents) / gas.temperature) / 2)
+        density, number = self._per_site(np.array([direct.sum(), weight.sum()]))
+        return [np.mean(twists), number, number * density]
 
     def _pairing(self, anomalous: np.ndarray) -> list:
         """b₀² Σ ψ_k ψ_−k / V over k ≠ 0, with b₀ the static zero mode per site."""

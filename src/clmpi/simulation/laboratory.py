@@ -21,7 +21,7 @@ from clmpi.theory.scattering import bare_coupling
 PICKED = {"thermal wavelength": 1.25, "healing length": 1.0, "oscillator length": 0.9}
 LEEWAY = 2.5
 # The most that a·g and a·g·n may be.
-PICKED_STEPS, LARGEST_A_COUPLING = (0.05, 0.05), 0.1
+PICKED_STEPS, LARGEST_A_COUPLING = (0.05, 0.02), 0.1
 EDGE = 7.0  # a trap's lattice ends where the potential is this many T above μ
 MOST_SITES = 2**28  # in space, of a lattice that clmpi picks
 CONVERTED = {"gas": ("temperature", "chemical_potential", "coupling", "density"), "potential": ("harmonic",)}

@@ -88,7 +88,8 @@ class Output:
         """On the root alone. A checkpoint is written beside the last, so the file must fit twice."""
         needed = 2 * layout.expected_bytes(parameters)
         held = sum(path.stat().st_size for path in (self.path, self._beside("previous")) if path.exists())
-        if (free := shutil.disk_usage(self.path.parent).free + held) < needed:
+        folder = next(folder for folder in self.path.parents if folder.exists())  # a dry run makes none
+        if (free := shutil.disk_usage(folder).free + held) < needed:
             raise InputError(
                 f"{self.path.parent} has room for {free / 1e6:,.0f} MB, and this run needs {needed / 1e6:,.0f} MB "
                 "for its file and a checkpoint beside it. Free some space, or choose another folder with -o."
