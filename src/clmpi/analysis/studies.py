@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -19,7 +18,7 @@ from clmpi.theory import hartree_fock
 LIMITS = {"n_tau": "lattice.n_tau", "step": "langevin.step"}
 MU, SHAPE = "gas.chemical_potential", "lattice.shape"
 TARGETS = ("gas.density", "gas.atoms")
-NEAR_CRITICAL = (1.02, 1.9)  # a line of points must have a Binder cumulant in this range
+NEAR_CRITICAL = (0.05, 1.2)  # f(0)/(T L²), for at least half of a line's points
 
 
 class Study(NamedTuple):
@@ -102,9 +101,9 @@ def _is_critical_cube(line: list[Result]) -> bool:
     cubes = all(result.parameters.lattice.shape == result.parameters.lattice.shape[:1] * 3 for result in line)
     if not (cubes and line[0].parameters.is_plain and gas.components == 1 and gas.g > 0):
         return False
-    cumulants = [transition.binder_cumulant(result._ensemble) for result in line]
-    near = any(NEAR_CRITICAL[0] < mean < NEAR_CRITICAL[1] - 2 * error for mean, error in cumulants)
-    return near and all(math.isfinite(error) for _, error in cumulants) and min(r.zero_mode.mean for r in line) > 0
+    ratios = np.array([result.zero_mode.mean / result.parameters.lattice.shape[0] ** 2 for result in line])
+    near = (NEAR_CRITICAL[0] < ratios / gas.temperature) & (ratios / gas.temperature < NEAR_CRITICAL[1])
+    return ratios.min() > 0 and near.mean() >= 0.5
 
 
 def _box_fits(results: Sequence[Result]) -> Iterator[Study]:
@@ -118,6 +117,9 @@ def _scaling(results: Sequence[Result]) -> Iterator[Study]:
         if sizes >= 2 and mus >= 3 and len(line) >= 6 and _is_critical_cube(line):
             runs = [(result.parameters, result._ensemble) for result in line]
             fits = {"crossing": transition.fit_scaling(runs)}
+            mu = [parameters.gas.mu for parameters, _ in runs]
+            if not min(mu) < fits["crossing"].chemical_potential.mean < max(mu):
+                continue
             if sizes >= 3:
                 fits["universal"] = transition.fit_scaling(runs, universal=True)
             yield Study(line, fits)
