@@ -10,7 +10,15 @@ from clmpi.theory import ideal
 
 CASES = {
     "thermal": {"n_tau": 16, "coupling": 0.5, "density": 0.05},
-    "local": {"n_tau": 16, "coupling": 0.5, "density": 0.04, "method": "local", "steps": 25_000, "measure_every": 20, "step": 0.1},
+    "local": {
+        "n_tau": 16,
+        "coupling": 0.5,
+        "density": 0.04,
+        "method": "local",
+        "steps": 25_000,
+        "measure_every": 20,
+        "step": 0.1,
+    },
     "condensate": PAPER_CASES["condensate"] | {"atoms": 5000, "steps": 400, "action": "exponential"},
     "mixture": {"n_tau": 16, "coupling": [[0.2, 0.1], [0.1, 0.2]], "density": [3.0, 2.0], "steps": 1000},
     "trap": {"n_tau": 16, "coupling": 0.1, "atoms": 1000, "harmonic": [0.5, 0.5, 0.5], "steps": 2000},

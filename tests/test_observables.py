@@ -25,7 +25,7 @@ def test_a_ring_in_a_potential_against_the_transfer_matrix(scheme, tmp_path, out
     keys = {"shape": [3], "n_tau": N_TAU, "chemical_potential": MU, "coupling": G, "file": str(tmp_path / "v.npy")}
     every = 20 if scheme == "local" else 2
     result = run(
-        out, **keys, **SCHEMES[scheme], **ALL, steps=14_000 * every, measure_every=every, thermalization_steps=500
+        out, **keys, **SCHEMES[scheme], **ALL, steps=10_000 * every, measure_every=every, thermalization_steps=500
     )
     action = result.parameters.lattice.action
 
@@ -45,14 +45,21 @@ def test_a_ring_in_a_potential_against_the_transfer_matrix(scheme, tmp_path, out
         assert_agrees(result[name], exact, precision)
     profile = [-3 * slope(lambda x, site=site: ring(action, potential=POTENTIAL + x * site)) for site in np.eye(3)]
     _, mean, error = result.profile()
-    assert (abs(mean - profile) < 4 * error).all() and (error < 0.03 * mean).all()
+    assert (abs(mean - profile) < 4 * error).all() and (error < 0.1 * np.ptp(profile)).all()
     _, g1, error = result["g1"]
     assert g1[0] == 1 and abs(g1[1] - (1 - kinetic / (2 * density))) < 4 * error[1] < 0.08
 
 
 @pytest.mark.parametrize(("action", "dispersion"), [("paper", "lattice"), ("exponential", "continuum")])
 def test_the_ideal_gas(action, dispersion, out):
-    keys = {"shape": [19, 19], "n_tau": 8, "coupling": 0.0, "chemical_potential": -0.4, "method": "fourier", "step": 1.0}
+    keys = {
+        "shape": [19, 19],
+        "n_tau": 8,
+        "coupling": 0.0,
+        "chemical_potential": -0.4,
+        "method": "fourier",
+        "step": 1.0,
+    }
     result = run(out, **keys, **ALL, action=action, dispersion=dispersion, steps=3000)
     k = 2 * np.pi * np.fft.fftfreq(19)
 

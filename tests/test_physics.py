@@ -151,7 +151,8 @@ def test_fourier_against_local_on_an_interacting_lattice(tmp_path):
         assert_agrees(local[name]._replace(error=error), fourier[name].mean, precision)
     pulls = (local.spectrum.mean - fourier.spectrum.mean) / np.hypot(local.spectrum.error, fourier.spectrum.error)
     assert abs(pulls).max() < 4.5
-    assert np.median(local.spectrum.error / local.spectrum.mean) < 0.02
+    k, mean, error = local.spectrum
+    assert np.median((error / mean)[k < 2]) < 0.02  # further out, f is too small for a relative error to mean much
 
 
 @pytest.mark.parametrize("components", [1, 2])

@@ -23,7 +23,9 @@ def test_the_trapped_ideal_gas_against_its_one_body_levels(scheme, out):
     shape, frequencies, mu, a = [9, 6], [0.8, 1.1], 0.5, 1 / (1.25 * 16)
     every = 40 if scheme == "local" else 4
     keys = {"shape": shape, "n_tau": 16, "harmonic": frequencies, "chemical_potential": mu, "coupling": 0.0}
-    result = run(out, **keys, **SCHEMES[scheme], steps=4000 * every * (1 + 2 * (scheme == "local")), measure_every=every)
+    result = run(
+        out, **keys, **SCHEMES[scheme], steps=4000 * every * (1 + 2 * (scheme == "local")), measure_every=every
+    )
     kinetic, trap = one_body(shape, frequencies)
     if scheme == "exponential":
         transfer = expm(-a * trap / 2) @ expm(-a * (kinetic - mu * np.eye(54))) @ expm(-a * trap / 2)

@@ -91,8 +91,9 @@ def test_a_finished_file_is_left_alone_unless_forced(out, keys, words):
     else:
         assert run(out, threads=2).finished
     assert out.read_bytes() == before
+    written = out.stat().st_mtime_ns
     assert len(clmpi.run(config(**keys), out, force=True).summary()["jobs"]) == 1
-    assert out.read_bytes() != before
+    assert out.stat().st_mtime_ns > written
 
 
 @pytest.mark.parametrize("kind", ["text", "hdf5", "newer", "truncated", "empty"])

@@ -56,7 +56,9 @@ def test_a_scan_can_be_extended_and_reordered(tmp_path):
 
 def test_the_limit_of_many_slices_is_the_bose_einstein_gas(tmp_path):
     scan = clmpi.run(config(**IDEAL) | {"scan": {"n_tau": [12, 16, 48]}}, tmp_path / "scan")
-    exact = ideal.lattice_densities(clmpi.theory.Lattice(shape=(12, 10, 10), n_tau=2, action="exponential"), 1.25, -0.3)[0]
+    exact = ideal.lattice_densities(
+        clmpi.theory.Lattice(shape=(12, 10, 10), n_tau=2, action="exponential"), 1.25, -0.3
+    )[0]
     limit = scan.extrapolate("density")
     assert abs(limit.mean - exact) < 4 * limit.error < 0.1 * exact
     assert scan.summary()["limits"][0]["values"]["density"]["mean"] == limit.mean

@@ -38,10 +38,10 @@ def test_a_wrong_answer_at_strong_coupling_is_flagged(out):
 
 
 def test_a_power_law_tail_at_strong_coupling_is_flagged(out):
-    keys = {"shape": [1], "n_tau": 16, "chemical_potential": 0.5, "coupling": 2.0, "method": "fourier"}
-    run(out, **keys, step=0.03, gap=10.0, steps=8000, thermalization_steps=400, measure_every=8, replicas=6)
+    keys = {"shape": [1], "n_tau": 16, "chemical_potential": 1.0, "coupling": 2.0}
+    run(out, **keys, step=0.004, steps=150_000, thermalization_steps=400, measure_every=100, replicas=24)
     # Which replicas run away depends on rounding, so all count here, up to their last sound step.
-    assert "force_tail" in failures(trust_checks(Ensemble(read_record(out), replicas=range(6))))
+    assert "force_tail" in failures(trust_checks(Ensemble(read_record(out), replicas=range(24))))
 
 
 def test_a_sampler_with_the_wrong_noise_breaks_the_identities(out, monkeypatch):

@@ -8,7 +8,7 @@ from unittest import mock
 import h5py
 import numpy as np
 import pytest
-from support import assert_same_run, config
+from support import EVERYTHING, assert_same_run, config
 
 import clmpi
 from clmpi import api
@@ -30,6 +30,15 @@ def run(world, path, observables=None, **keys):
 
 def run_alone(world, path, **keys):
     world.on_root(lambda: run(Team(), path, **keys) and None)
+
+
+def test_a_scan_of_trapped_mixtures_whose_mu_is_tuned(world, folder):
+    tables = config(**EVERYTHING, harmonic=[0.5, 0.4, 0.3], steps=10) | {"scan": {"method": ["local", "fourier"]}}
+    execute(tables, folder / "many", Observer(), world=world)
+    if world.is_root:
+        execute(tables, folder / "one", Observer(), world=Team())
+        for name in ("method=local.h5", "method=fourier.h5"):
+            assert_same_run(folder / "many" / name, folder / "one" / name, exact=False)
 
 
 @pytest.mark.parametrize("method", ["local", "fourier"])

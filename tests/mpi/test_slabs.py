@@ -47,11 +47,16 @@ def test_the_fourier_method_agrees_to_rounding(world, backend, shape):
     compare_all_splits(world, False, backend=backend, shape=shape, n_tau=7, method="fourier", action="exponential")
 
 
-@pytest.mark.parametrize("backend", ["cpu", "numpy", "cuda"], indirect=True)
 @pytest.mark.parametrize("scheme", SCHEMES)
-@pytest.mark.parametrize(("shape", "harmonic"), [([19], [0.2]), ([5, 4, 3], [0.5, 0.4, 0.3]), ([6, 5], None)], ids=str)
-def test_traps_mixtures_tuning_and_all_observables(world, backend, scheme, shape, harmonic):
-    compare_all_splits(world, False, backend=backend, shape=shape, harmonic=harmonic, **EVERYTHING, **SCHEMES[scheme])
+@pytest.mark.parametrize(
+    ("backend", "shape", "harmonic"),
+    [("numpy", [19], [0.2]), ("cpu", [5, 4, 3], [0.5, 0.4, 0.3]), ("cuda", [6, 5], None)],
+    indirect=["backend"],
+    ids=str,
+)
+def test_traps_mixtures_and_all_observables(world, backend, scheme, shape, harmonic):
+    keys = EVERYTHING | SCHEMES[scheme] | {"density": None, "chemical_potential": [-0.2, -0.4]}
+    compare_all_splits(world, scheme == "local", backend=backend, shape=shape, harmonic=harmonic, **keys)
 
 
 @pytest.mark.parametrize("backend", ["cuda"], indirect=True)

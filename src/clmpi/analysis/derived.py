@@ -66,7 +66,11 @@ def _compressibility(ensemble: Ensemble) -> Value:
         return Value(mean.mean(), math.hypot(*error) / error.size)
     scale = parameters.lattice.volume / parameters.gas.temperature
     return derived(
-        ensemble, lambda number, both, n: scale * (both - number * n) / n**2, "number", "number_times_density", "density"
+        ensemble,
+        lambda number, both, n: scale * (both - number * n) / n**2,
+        "number",
+        "number_times_density",
+        "density",
     )
 
 

@@ -1,0 +1,73 @@
+"""The equation of state and the depletion of a cold condensate: python analysis/lee_huang_yang.py FOLDER
+
+Runs jobs/lee-huang-yang.toml into FOLDER, where it resumes, and writes lee-huang-yang.png there.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+import clmpi
+from clmpi.analysis.statistics import Value, derived
+from clmpi.analysis.text import table, with_error
+from clmpi.model.momenta import levels
+from clmpi.theory import Gas, Lattice, bogoliubov, scattering
+
+JOB = Path(__file__).parents[1] / "jobs" / "lee-huang-yang.toml"
+CONTINUUM = {"correction": 32 / (3 * np.pi**0.5), "depletion": 8 / (3 * np.pi**0.5)}
+LABELS = {"correction": r"$(\mu/g_R n - 1)\,/\,\sqrt{n a^3}$", "depletion": r"$(1 - n_0/n)\,/\,\sqrt{n a^3}$"}
+
+
+def coefficient(result: clmpi.Result, name: str) -> Value:
+    """Of √(n a³), with the scattering length of the lattice model."""
+    gas, volume = result.parameters.gas, result.parameters.lattice.volume
+    coupling = scattering.renormalised_coupling(gas.g)
+
+    def ratio(n: float, zero_mode: float) -> float:
+        change = gas.mu / (coupling * n) - 1 if name == "correction" else 1 - zero_mode / volume / n
+        return change / scattering.diluteness(n, coupling)
+
+    return derived(result._ensemble, ratio, "density_low_noise", "zero_mode")
+
+
+def on_this_lattice(lattice: Lattice, gas: Gas, density: float) -> dict[str, float]:
+    """The same two terms of Bogoliubov theory, as sums over the lattice's momenta at its temperature."""
+    coupling = scattering.renormalised_coupling(gas.g)
+    renormalised = gas.model_copy(update={"coupling": coupling})
+    energies, counts, _ = (part[1:] for part in levels(lattice))
+    omega = bogoliubov.frequency(energies, renormalised, density)
+    # ∂/∂n of Σ (ω − ε − g n)/2 and of the phonons' free energy. The term −1/2V is the zero mode's own.
+    slopes = energies / omega * (0.5 + 1 / np.expm1(omega / gas.temperature)) - 0.5
+    correction = (counts @ slopes - 0.5) / (lattice.volume * density) + coupling * scattering.LOOPS["lattice"]
+    depletion = counts @ bogoliubov.spectrum(energies, renormalised, density).total / (lattice.volume * density)
+    diluteness = scattering.diluteness(density, coupling)
+    return {"correction": correction / diluteness, "depletion": depletion / diluteness}
+
+
+def main(folder: Path) -> None:
+    scan = clmpi.run(JOB, folder)
+    density, parameters = scan.extrapolate("density_low_noise").mean, scan[0].parameters
+    sums = on_this_lattice(parameters.lattice, parameters.gas, density)
+    figure = Figure(figsize=(8.6, 3.5), layout="constrained")
+    rows = [("", "linear in 1/N_τ", "χ²/2", "quadratic", "Bogoliubov, this lattice", "continuum, T = 0")]
+    x = np.array([1 / result.parameters.lattice.n_tau for result in scan])
+    for axes, name in zip(figure.subplots(1, 2), CONTINUUM, strict=True):
+        line, parabola = (scan.extrapolate(lambda r, name=name: coefficient(r, name), order=k) for k in (1, 2))
+        fits = (with_error(*line[:2]), f"{line.chi_squared / 2:.1f}", with_error(*parabola[:2]))
+        rows.append((name, *fits, f"{sums[name]:.3f}", f"{CONTINUUM[name]:.3f}"))
+        axes.errorbar(x, *np.transpose([coefficient(result, name) for result in scan]), fmt="o", label="clmpi")
+        axes.plot([0, x.max()], [line.mean, line.mean + line.slope * x.max()], "C0-", linewidth=1)
+        axes.errorbar(0, line.mean, line.error, fmt="s", color="C3", label="extrapolated")
+        axes.axhline(CONTINUUM[name], color="k", linestyle="--", linewidth=1, label="Lee, Huang and Yang")
+        axes.axhline(sums[name], color="k", linestyle=":", linewidth=1, label="Bogoliubov, this lattice")
+        axes.set(xlabel=r"$1/N_\tau$", ylabel=LABELS[name])
+        axes.legend(fontsize="small")
+    figure.savefig(folder / "lee-huang-yang.png", dpi=100)
+    diluteness = scattering.diluteness(density, scattering.renormalised_coupling(parameters.gas.g))
+    print(f"n = {density:.4f}, √(n a³) = {diluteness:.5f}\n{table(rows)}")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
