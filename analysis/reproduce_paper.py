@@ -20,7 +20,7 @@ JOBS = Path(__file__).parents[1] / "jobs" / "paper"
 
 def shrunk(tables: dict) -> dict:
     """The same gases on tiny lattices, to check that everything works."""
-    scan, langevin = tables.get("scan", {}), tables["langevin"]
+    scan, langevin = tables.get("scan", {}), tables.setdefault("langevin", {})
     langevin.pop("gap", None)
     if shapes := scan.get("lattice", {}).get("shape"):
         scan["lattice"]["shape"] = [[6 + number] * 3 for number in range(len(shapes))]
@@ -29,6 +29,8 @@ def shrunk(tables: dict) -> dict:
     else:
         tables["lattice"]["shape"] = [6, 6, 6]
         langevin |= {"steps": 100, "thermalization_steps": 20}
+        if "langevin" in scan:  # the two methods
+            scan["langevin"] |= {"steps": [100, 1000], "thermalization_steps": [20, 200]}
     return tables
 
 

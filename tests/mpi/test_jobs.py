@@ -34,9 +34,9 @@ def run_alone(world, path, **keys):
 
 def test_a_scan_of_trapped_mixtures_whose_mu_is_tuned(world, folder):
     tables = config(**EVERYTHING, harmonic=[0.5, 0.4, 0.3], steps=10) | {"scan": {"method": ["local", "fourier"]}}
-    execute(tables, folder / "many", Observer(), world=world)
+    api.execute(tables, folder / "many", Observer(), world=world)
     if world.is_root:
-        execute(tables, folder / "one", Observer(), world=Team())
+        api.execute(tables, folder / "one", Observer(), world=Team())
         for name in ("method=local.h5", "method=fourier.h5"):
             assert_same_run(folder / "many" / name, folder / "one" / name, exact=False)
 

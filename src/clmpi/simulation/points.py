@@ -40,4 +40,6 @@ def read_request(config: Config, overrides: Iterable[str] = ()) -> Parameters | 
 
 
 def _parameters(tables: dict[str, Any]) -> Parameters:
-    return with_checksum(validate(to_lattice_units(tables) if tables.get("laboratory") else tables))
+    laboratory = tables.get("laboratory")
+    has_units = isinstance(laboratory, dict) and any(value is not None for value in laboratory.values())
+    return with_checksum(validate(to_lattice_units(tables) if has_units else tables))

@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 
 MASS = 0.5
-# The three-dimensional XY class (Campostrini, Hasenbusch, Pelissetto and Vicari, cond-mat/0605083).
+# The three-dimensional XY class, by Campostrini, Hasenbusch, Pelissetto and Vicari.
 NU, ETA, OMEGA, BINDER = 0.6717, 0.0381, 0.785, 1.243
 
 
 def temperature_shift(diluteness: float, second_order: bool = True) -> float:
-    """ΔT_c/T_c⁰ (Arnold and Moore, cond-mat/0103228; the second order with Tomášik, cond-mat/0107124)."""
+    """ΔT_c/T_c⁰ by Arnold, Moore and Tomášik, as the paper quotes it."""
     x = diluteness ** (2 / 3)
     return 1.32 * x + second_order * (19.7518 * math.log(x) + 75.7) * x**2
 
@@ -23,7 +23,7 @@ def finite_size_factor(length: float, temperature: float, coupling: float) -> fl
 
 
 def bkt_density(temperature: float, coupling: float) -> float:
-    """The critical density in two dimensions (Prokof'ev, Ruebenacker and Svistunov, cond-mat/0106075)."""
+    """The critical density in two dimensions (Prokof'ev, Ruebenacker and Svistunov)."""
     return MASS * temperature / (2 * math.pi) * math.log(380 / (MASS * coupling))
 
 

@@ -38,10 +38,10 @@ def bare_coupling(
     ratio = math.sqrt(2 / confinement) / scattering_length  # of the oscillator length to a_s
     if dimensions == 3:
         inverse = 1 / (8 * math.pi * scattering_length) - LOOPS[dispersion]
-    elif dimensions == 2:  # Petrov and Shlyapnikov, cond-mat/0012091
+    elif dimensions == 2:  # Petrov and Shlyapnikov
         logarithm = math.log(0.905 * confinement / (2 * math.pi * PLANE_CUTOFFS[dispersion]))
         inverse = (math.sqrt(2 * math.pi) * ratio + logarithm) / (8 * math.pi)
-    else:  # Olshanii, cond-mat/9804130
+    else:  # Olshanii
         inverse = (1 - 1.0326 / ratio) / (2 * confinement * scattering_length)
         inverse += 1 / (2 * math.pi**2) * (dispersion == "continuum")  # the waves beyond the zone
     return 1 / inverse if inverse * scattering_length > 0 else math.nan
