@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from clmpi.analysis import transition
-from clmpi.analysis.comparison import THERMAL_FRACTION
 from clmpi.analysis.derived import INGREDIENTS
 from clmpi.analysis.fits import Limit, limit_at_zero, running_integral
 from clmpi.analysis.result import Result
@@ -82,12 +81,11 @@ def _limits(results: Sequence[Result]) -> Iterator[Study]:
 
 
 def _pressure(line: list[Result]) -> Study:
-    """dP = n dμ. Hartree-Fock theory gives P at the lowest μ, if the gas is thermal there."""
+    """dP = n dμ. Hartree-Fock theory gives P at the lowest μ, if that is negative."""
     mu = [result.parameters.gas.mu for result in line]
     mean, error = running_integral(mu, *np.transpose([result.density[:2] for result in line]))
     lattice, gas, first = line[0].parameters.lattice, line[0].parameters.gas, line[0]
-    thermal = first.condensate_density.mean < THERMAL_FRACTION * first.density.mean
-    anchored = gas.g == 0 or (thermal and gas.mu < 0)
+    anchored = gas.mu < 0
     if anchored:
         start = hartree_fock.pressure(lattice, gas)
         # The theory is taken to be as wrong about P as it is about n.

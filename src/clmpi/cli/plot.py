@@ -26,5 +26,5 @@ def main(arguments: Namespace) -> int:
         written = save_figures({"": scan_figure(result)} if isinstance(result, Scan) else run_figures(result), path)
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}. Choose another place with -o.") from None
-    print(f"Wrote {' and '.join(map(str, written))}")
+    print(f"Wrote {', '.join(map(str, written))}")
     return 0

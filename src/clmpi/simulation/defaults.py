@@ -65,7 +65,7 @@ def _check_gas(parameters: Parameters) -> None:
             "gas.coupling: the attraction between the components outweighs their own repulsion, so the mixture "
             "may collapse. Keep g_ab above −√(g_aa g_bb), and further above if there are more than two."
         )
-    if gas.chemical_potential is not None and own.min() == 0:
+    if gas.chemical_potential is not None and (own.max() if gas.is_tuned else own.min()) == 0:
         mu, ground = gas.chemical_potentials[own == 0].max(), landscape(parameters).ground_state
         if mu >= ground:
             cure = f"one below the ground state's energy, {ground:.6g}" if ground else "a negative chemical potential"
