@@ -53,7 +53,7 @@ KERNEL void step_batch(const Real* old, Real* next, const double* mixture, const
     for (Index z = z_begin; z < z_end; z += LANES) {
       prefetch<REALS_PER_SITE * LANES>(next + row.start + 3 * slab.tau_stride + REALS_PER_SITE * z);
       const Densities n = site_densities(slab, row, old, z);
-      for (int c = 0; c < COMPONENTS; ++c)
+      UNROLL for (int c = 0; c < COMPONENTS; ++c)
         step_site(slab, row, factors, old, next, z, c,
                   GENERAL ? site_energies(slab, row, old, z, species_of(mixture, c), potential) : n,
                   batches[c].at(row.first_site + z));
