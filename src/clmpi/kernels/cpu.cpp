@@ -34,24 +34,28 @@ KERNEL void prefetch(const Real* from) {
 
 // Steps the sites of some rows that make up one batch of noise. While the noise is drawn, the rows
 // ahead are fetched: those of the next plane, and those beside the tile, come from memory.
+// Past `line_end` in tau, the tile goes on `jump` reals further.
 KERNEL void step_batch(const Real* old, Real* next, const double* mixture, const Real* potential, const Slab& slab,
                        const LocalFactors& factors, const Noise& noise, Index x, Index y, Index tau_begin, Index tau_end,
-                       Index z_begin, Index z_end, Index beside) {
+                       Index z_begin, Index z_end, Index beside, Index line_end, Index jump) {
   constexpr Index REALS_PER_SITE = 4 * COMPONENTS, PIECE = 2 * NoiseBatch::BLOCK;
   const Row first = find_row(slab, tau_begin, x, y);
-  const Index ahead = first.start + (tau_end - tau_begin + 1) * slab.tau_stride + REALS_PER_SITE * z_begin;
+  const Index leap = tau_end == line_end ? jump : 0;
+  const Index ahead = first.start + (tau_end - tau_begin + 1) * slab.tau_stride + leap + REALS_PER_SITE * z_begin;
   NoiseBatch batches[COMPONENTS];
   for (int c = 0; c < COMPONENTS; ++c)
     batches[c].fill(noise, noise.step, c, first.first_site + z_begin, (tau_end - tau_begin - 1) * slab.n_z + z_end - z_begin,
                     [&](Index site) INLINED {
                       const Index at = ahead + REALS_PER_SITE * site + c * PIECE;
                       prefetch<PIECE>(old + at + first.x_up);
+                      if (leap) prefetch<PIECE>(old + at + first.x_up - 2 * slab.tau_stride);
                       if (beside) prefetch<PIECE>(old + at + beside * slab.y_stride);
                     });
   for (Index tau = tau_begin; tau < tau_end; ++tau) {
     const Row row = find_row(slab, tau, x, y);
+    const Real* written_later = next + row.start + 3 * slab.tau_stride + (tau + 3 >= line_end ? jump : 0);
     for (Index z = z_begin; z < z_end; z += LANES) {
-      prefetch<REALS_PER_SITE * LANES>(next + row.start + 3 * slab.tau_stride + REALS_PER_SITE * z);
+      prefetch<REALS_PER_SITE * LANES>(written_later + REALS_PER_SITE * z);
       const Densities n = site_densities(slab, row, old, z);
       UNROLL for (int c = 0; c < COMPONENTS; ++c)
         step_site(slab, row, factors, old, next, z, c,
@@ -66,12 +70,13 @@ static void step_tile(const Real* old, Real* next, const double* mixture, const 
                       const Region tile, Index y_begin, Index y_end, const LocalFactors factors, const Noise noise) {
   const bool consecutive = slab.site_tau_stride == slab.n_z;
   const Index rows = consecutive ? std::max<Index>(1, NoiseBatch::SITES / slab.n_z) : 1;
+  const Index jump = slab.y_stride - (tile.tau_end - tile.tau_begin) * slab.tau_stride;
   for (Index x = tile.x_begin; x < tile.x_end; ++x)
     for (Index y = y_begin; y < y_end; ++y)
       for (Index tau = tile.tau_begin; tau < tile.tau_end; tau += rows)
         for (Index z = 0; z < slab.n_z; z += NoiseBatch::SITES)
           step_batch(old, next, mixture, potential, slab, factors, noise, x, y, tau, min(tau + rows, tile.tau_end), z,
-                     min(z + NoiseBatch::SITES, slab.n_z), (y == y_end - 1) - (y == y_begin));
+                     min(z + NoiseBatch::SITES, slab.n_z), (y == y_end - 1) - (y == y_begin), tile.tau_end, jump);
 }
 
 // Takes p.repeats steps, swapping the two arrays after each.
