@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 import clmpi
+from clmpi.analysis.ensemble import BEST, frequencies
 from clmpi.analysis.plots import plain_ticks
 from clmpi.analysis.scan_plots import draw_box_fit, draw_crossing
 from clmpi.analysis.statistics import Curve
@@ -30,6 +31,19 @@ def merged(x: np.ndarray, mean: np.ndarray, error: np.ndarray, count: int) -> tu
     sizes = np.bincount(groups)
     x, mean, variance = (np.bincount(groups, part) / sizes for part in (x, mean, error**2))
     return x, mean, np.sqrt(variance / sizes)
+
+
+def wide_dispersion(result: clmpi.Result, count: int) -> Curve:
+    """From the correlators of `count` bins together, as ω in a single bin can be lost in the noise."""
+    k, modes, _ = result._record.bins
+    starts = np.arange(1, np.searchsorted(k, 2), count)
+
+    def summed(values: np.ndarray) -> np.ndarray:
+        return np.add.reduceat((values * modes)[..., k < 2], starts, axis=-1)
+
+    curve = result._ensemble.curve(lambda means: frequencies(summed(means[0, BEST].real), result.parameters))
+    weights = result.spectrum.mean
+    return bins(curve._replace(k=(summed(weights * k**4) / summed(weights)) ** 0.25))
 
 
 def draw_bins(axes: Axes, curve: Curve, unit: float, label: str = "clmpi", scale: float = 1.0) -> None:
@@ -67,17 +81,17 @@ def ideal_gas(runs: dict, figure: Figure) -> None:
         finish(axes, title, "$k/k_T$", "$f(k)$", "xy")
 
     k = np.linspace(0, 2, 200)
-    draw_bins(dispersion, Curve(*merged(*bins(first.dispersion), 4)), unit, scale=unit**2)
+    draw_bins(dispersion, wide_dispersion(first, 8), unit, scale=unit**2)
     for n_tau, style, label in ((None, "k--", r"$\epsilon - \mu$"), (16, "k:", r"$N_\tau$ = 16")):
         dispersion.plot(k / unit, ideal.frequency(k**2 - mu, temperature, n_tau) / unit**2, style, label=label, **LINE)
     finish(dispersion, "3: dispersion", "$k/k_T$", r"$\omega/E_T$")
 
-    comparisons = ((f_errors, "spectrum", ideal.occupation, 8), (omega_errors, "dispersion", ideal.frequency, 16))
+    comparisons = ((f_errors, "spectrum", ideal.occupation, 8), (omega_errors, "dispersion", ideal.frequency, 1))
     for result, (axes, name, form, count) in itertools.product(runs["ideal"], comparisons):
         n_tau = result.parameters.lattice.n_tau
         colour = draw_deviation(
             axes,
-            bins(result[name]),
+            bins(result.spectrum) if name == "spectrum" else wide_dispersion(result, 16),
             lambda energy: (energy - mu) / temperature,
             lambda energy, form=form: form(energy - mu, temperature),
             rf"$N_\tau$ = {n_tau}",
@@ -161,7 +175,7 @@ def condensates(runs: dict, figure: Figure) -> None:
 
     gas, condensate, k = first.parameters.gas, first.condensate_density.mean, np.linspace(0, 2, 200)
     energy = gas.g * condensate
-    draw_bins(dispersion, Curve(*merged(*bins(first.dispersion), 2)), energy**0.5, scale=energy)
+    draw_bins(dispersion, wide_dispersion(first, 2), energy**0.5, scale=energy)
     dispersion.plot(
         k / energy**0.5, bogoliubov.frequency(k**2, gas, condensate) / energy, "k--", label="Bogoliubov", **LINE
     )

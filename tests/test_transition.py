@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import config
 
-from clmpi.analysis.transition import fit_in_box, fit_scaling
+from clmpi.analysis.transition import IDEAL_CRITICAL, fit_in_box, fit_matched, fit_scaling
 from clmpi.model.validation import validate
 from clmpi.theory import critical, ideal, scattering
 
@@ -74,6 +74,30 @@ def test_finite_size_scaling_finds_the_critical_point(universal):
     n = ideal.continuum_density(1.25, 0)
     c = 2 / 3 * (fits[0].ideal_density - n_c) / n / (0.47028 / (8 * np.pi) * n ** (1 / 3))
     assert np.mean([fit.c.mean for fit in fits]) == pytest.approx(c, rel=0.1)
+
+
+def test_scaling_at_a_fixed_ratio_finds_the_critical_point():
+    random, mu_c, change = np.random.default_rng(1), 0.0815, -0.0014
+
+    def point(length, y):
+        parameters = cube(length, mu_c + (y - 0.8) / length ** (1 / 0.6717))
+        zero_mode = IDEAL_CRITICAL * 1.25 * length**2 * np.exp(y)
+        free = ideal.density_at_zero_mode(parameters.lattice, 1.25, zero_mode)
+        truth = {"zero_mode": zero_mode, "density": free + change + 0.05 * length ** (1 / 0.6717 - 3) - 6e-4 * y}
+        return parameters, Synthetic(random, truth, [[0.03 * zero_mode, 0], [0.03 * zero_mode / length**3, 1e-4]])
+
+    fits = [fit_matched([point(length, y) for length in (12, 16, 24) for y in (-0.8, 0, 0.6)]) for _ in range(40)]
+    assert_covers([fit.density for fit in fits], fits[0].ideal_density + change, 2e-4)
+    assert_covers([fit.chemical_potential for fit in fits], mu_c, 1e-3)
+
+
+def test_at_its_critical_ratio_the_ideal_gas_in_a_cube_has_nearly_the_bulk_density():
+    lattice = cube(32).lattice
+    bulk, zero_mode = ideal.critical_lattice_density(lattice, 1.25), IDEAL_CRITICAL * 1.25 * 32**2
+    chemical_potential = -1.25 * np.log1p(1 / zero_mode)
+    density = ideal.density_at_zero_mode(lattice, 1.25, zero_mode)
+    assert density == pytest.approx(ideal.lattice_densities(lattice, 1.25, chemical_potential)[0], abs=2e-6)
+    assert abs(density - bulk) < 0.02 * zero_mode / 32**3
 
 
 def test_the_ideal_gass_critical_density_on_an_infinite_lattice():

@@ -16,16 +16,28 @@ class Limit(NamedTuple):
     degrees_of_freedom: int
 
 
-def limit_at_zero(x: ArrayLike, mean: ArrayLike, error: ArrayLike, order: int = 1) -> Limit:
-    """A polynomial through independent points. Where it fits badly, the error grows by √(χ²/dof)."""
-    x, mean, error = (np.asarray(part, float) for part in (x, mean, error))
-    design = np.vander(x, order + 1, increasing=True) / error[:, None]
+class LinearFit(NamedTuple):
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    chi_squared: float
+    degrees_of_freedom: int
+
+
+def linear_fit(terms: ArrayLike, mean: np.ndarray, error: np.ndarray) -> LinearFit:
+    """A sum of terms [term, point] through independent points. Where it fits badly, errors grow by √(χ²/dof)."""
+    design = np.transpose(np.divide(terms, error))
     solver = np.linalg.pinv(design)
     coefficients = solver @ (mean / error)
-    chi_squared, freedom = float(((design @ coefficients - mean / error) ** 2).sum()), x.size - order - 1
+    chi_squared, freedom = float(((design @ coefficients - mean / error) ** 2).sum()), mean.size - coefficients.size
     inflation = max(1.0, chi_squared / freedom) if freedom else 1.0
-    spread = float(np.sqrt(solver[0] @ solver[0] * inflation))
-    return Limit(float(coefficients[0]), spread, float(coefficients[1]), chi_squared, freedom)
+    return LinearFit(coefficients, inflation * solver @ solver.T, chi_squared, freedom)
+
+
+def limit_at_zero(x: ArrayLike, mean: ArrayLike, error: ArrayLike, order: int = 1) -> Limit:
+    """Of a polynomial in x."""
+    fit = linear_fit(np.vander(np.asarray(x, float), order + 1, increasing=True).T, np.asarray(mean), np.asarray(error))
+    limit, slope, *_ = fit.coefficients.tolist()
+    return Limit(limit, float(np.sqrt(fit.covariance[0, 0])), slope, *fit[2:])
 
 
 def running_integral(x: ArrayLike, mean: ArrayLike, error: ArrayLike) -> tuple[np.ndarray, np.ndarray]:

@@ -93,7 +93,7 @@ def draw_crossing(axes: Axes, study: Study) -> None:
         line = [result for result in study.results if result.parameters.lattice.shape[0] == length]
         mu = [result.parameters.gas.mu for result in line]
         axes.errorbar(mu, *np.transpose([binder_cumulant(r._ensemble) for r in line]), label=f"L = {length}", **POINTS)
-    mean, error = study.findings["crossing"].chemical_potential
+    mean, error = list(study.findings.values())[-1].chemical_potential
     axes.axhline(critical.BINDER, color="k", linestyle=":", linewidth=1, label="3D XY")
     limits = axes.get_xlim()
     axes.axvspan(mean - error, mean + error, color="0.88", label=r"$\mu_c$")

@@ -70,7 +70,7 @@ def _box_fit(study: dict[str, Any], where: str) -> Iterator[str]:
 
 def _scaling(study: dict[str, Any], where: str) -> Iterator[str]:
     yield f"Finite-size scaling{where}:"
-    labels = {"crossing": "plain crossing", "universal": "with corrections"}
+    labels = {"crossing": "plain crossing", "universal": "with corrections", "matched": "at a fixed f(0)/L²"}
     names = ("chemical_potential", "density", "binder", "shift", "c")
     rows = [
         (label, *(_value(study[fit][n]) for n in names), _quality(study[fit]))

@@ -111,13 +111,23 @@ def _box_fits(results: Sequence[Result]) -> Iterator[Study]:
 
 def _scaling(results: Sequence[Result]) -> Iterator[Study]:
     for line in lines_along(results, SHAPE, MU):
-        sizes, mus = (len({_place(result, [key]) for result in line}) for key in (SHAPE, MU))
-        if sizes >= 2 and mus >= 3 and len(line) >= 6 and _is_critical_cube(line):
-            runs = [(result.parameters, result._ensemble) for result in line]
-            fits = {"crossing": transition.fit_scaling(runs)}
-            mu = [parameters.gas.mu for parameters, _ in runs]
-            if not min(mu) < fits["crossing"].chemical_potential.mean < max(mu):
-                continue
-            if sizes >= 3:
-                fits["universal"] = transition.fit_scaling(runs, universal=True)
+        if not _is_critical_cube(line):
+            continue
+        runs: list[transition.Run] = [(result.parameters, result._ensemble) for result in line]
+        mu, fits = [parameters.gas.mu for parameters, _ in runs], {}
+        if _sizes(runs) >= 2 and len(set(mu)) >= 3 and len(runs) >= 6:
+            crossing = transition.fit_scaling(runs)
+            if min(mu) < crossing.chemical_potential.mean < max(mu):
+                fits["crossing"] = crossing
+                if _sizes(runs) >= 3:
+                    fits["universal"] = transition.fit_scaling(runs, universal=True)
+        ratios = np.array([transition.ideal_ratio(p, averages.mean("zero_mode")) for p, averages in runs])
+        near = [run for run, ratio in zip(runs, ratios, strict=True) if abs(ratio) < 1]
+        if _sizes(near) >= 2 and len(near) >= 5 and ratios.min() < 0 < ratios.max():
+            fits["matched"] = transition.fit_matched(near)
+        if fits:
             yield Study(line, fits)
+
+
+def _sizes(runs: Sequence[transition.Run]) -> int:
+    return len({parameters.lattice.shape for parameters, _ in runs})

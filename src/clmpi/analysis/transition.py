@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from clmpi.analysis.fits import linear_fit
 from clmpi.analysis.statistics import Averages, Value, derived
 from clmpi.model.parameters import Parameters
 from clmpi.theory import critical, ideal, scattering
 
 Run = tuple[Parameters, Averages]
+# f(0)/(T L²) = 1/κ², where Σ exp(−κ|n|)/|n| = κ over the images n ≠ 0 of a cube.
+IDEAL_CRITICAL = 0.26413
 
 
 class BoxFit(NamedTuple):
@@ -99,7 +103,6 @@ def fit_scaling(runs: Sequence[Run], universal: bool = False) -> Scaling:
     """
     from scipy.optimize import least_squares
 
-    lattice, gas = runs[0][0].lattice, runs[0][0].gas
     mu = np.array([parameters.gas.mu for parameters, _ in runs])
     lengths = np.array([parameters.lattice.shape[0] for parameters, _ in runs])
     data, whiteners = (np.array(part) for part in zip(*(_whitened(run[1]) for run in runs), strict=True))
@@ -128,13 +131,59 @@ def fit_scaling(runs: Sequence[Run], universal: bool = False) -> Scaling:
     crossing = 1.5 - math.tanh(fit.x[3] / 2) / 2
     binder = Value(critical.BINDER, 0.0) if universal else Value(crossing, errors[3] * (crossing - 1) * (2 - crossing))
 
-    # The lattice changes the density of short waves, but equally with and without interaction.
-    density, free = Value(unit * fit.x[1], unit * errors[1]), ideal.critical_lattice_density(lattice, gas.temperature)
+    density, critical_mu = Value(unit * fit.x[1], unit * errors[1]), Value(centre + width * fit.x[0], width * errors[0])
+    return _with_shift(runs[0][0], critical_mu, density, binder, chi_squared, freedom)
+
+
+def ideal_ratio(parameters: Parameters, zero_mode: float) -> float:
+    """ln of f(0) over the value at which an ideal gas in this cube has the critical density of an infinite one."""
+    return float(np.log(zero_mode / (IDEAL_CRITICAL * parameters.gas.temperature * parameters.lattice.shape[0] ** 2)))
+
+
+def fit_matched(runs: Sequence[Run]) -> Scaling:
+    """Finite-size scaling at a fixed f(0)/L², for cubes too small to be in the XY class's scaling regime.
+
+    Any fixed ratio leads to the critical point as L grows. On the way, the density has a term in 1/L that only
+    slowly turns into L^(1/ν − 3), except at the ratio where the ideal gas has none. With y = `ideal_ratio`:
+
+        n − n_ideal(L, f(0)) = n_c − n_c⁰ + A L^(1/ν − 3) + B y
+        y = y₀ + y₁ (μ − μ_c) L^(1/ν)
+    """
+    lattice, temperature = runs[0][0].lattice, runs[0][0].gas.temperature
+    mu, lengths = np.transpose([(parameters.gas.mu, parameters.lattice.shape[0]) for parameters, _ in runs])
+    y, y_error = np.transpose([derived(a, functools.partial(ideal_ratio, p), "zero_mode") for p, a in runs])
+
+    def excess(parameters: Parameters, slope: float, zero_mode: float, density: float) -> float:
+        free = ideal.density_at_zero_mode(parameters.lattice, temperature, zero_mode)
+        return density - free - slope * ideal_ratio(parameters, zero_mode)
+
+    slope = 0.0
+    for _ in range(3):  # y is noisy too, so its term is moved to the side of the data
+        values = [derived(a, functools.partial(excess, p, slope), "zero_mode", "density") for p, a in runs]
+        fit = linear_fit([np.ones_like(y), lengths ** (1 / critical.NU - 3), y], *np.transpose(values))
+        slope += fit.coefficients[2]
+    free = ideal.critical_lattice_density(lattice, temperature)
+    density = Value(free + fit.coefficients[0], math.sqrt(fit.covariance[0, 0]))
+
+    scale = lengths ** (1 / critical.NU)
+    line = linear_fit([(mu - mu.mean()) * scale, -scale, np.ones_like(y)], y, y_error)
+    (steepness, offset, _), covariance = line.coefficients, line.covariance[:2, :2]
+    gradient = np.array([-offset / steepness, 1]) / steepness
+    critical_mu = Value(mu.mean() + offset / steepness, math.sqrt(gradient @ covariance @ gradient))
+    return _with_shift(runs[0][0], critical_mu, density, Value(math.nan, math.nan), *fit[2:])
+
+
+def _with_shift(
+    parameters: Parameters, critical_mu: Value, density: Value, binder: Value, chi_squared: float, freedom: int
+) -> Scaling:
+    """The lattice changes the density of short waves, but equally with and without interaction."""
+    lattice, gas = parameters.lattice, parameters.gas
+    free = ideal.critical_lattice_density(lattice, gas.temperature)
     continuum = max(1e-12, ideal.continuum_density(gas.temperature, 0) + density.mean - free)
     ratio = gas.temperature / ideal.critical_temperature(continuum)
     shift = Value(ratio - 1, 2 / 3 * ratio * density.error / continuum)
     scale = scattering.diluteness(continuum, scattering.renormalised_coupling(gas.g, lattice.dispersion)) ** (2 / 3)
-    c, critical_mu = Value(shift.mean / scale, shift.error / scale), Value(centre + width * fit.x[0], width * errors[0])
+    c = Value(shift.mean / scale, shift.error / scale)
     return Scaling(critical_mu, density, binder, free, shift, c, chi_squared, freedom)
 
 

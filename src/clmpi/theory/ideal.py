@@ -65,6 +65,13 @@ def lattice_densities(lattice: Lattice, temperature: float, chemical_potential: 
     return float(counts @ occupations) / lattice.volume, float(jacobians @ occupations) / lattice.volume
 
 
+def density_at_zero_mode(lattice: Lattice, temperature: float, zero_mode: float) -> float:
+    """The plain density of one component, at the μ that gives a large f(0) this value."""
+    energies, counts, _ = levels(lattice)
+    excited = occupation(energies[1:] + temperature * math.log1p(1 / zero_mode), temperature, effective_n_tau(lattice))
+    return float(zero_mode + counts[1:] @ excited) / lattice.volume
+
+
 def critical_lattice_density(lattice: Lattice, temperature: float) -> float:
     """The plain density at which one component condenses on an infinite cubic lattice with this N_τ and action."""
 
