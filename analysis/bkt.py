@@ -30,6 +30,8 @@ def density_at_jump(line: list[clmpi.Result], jump: float) -> Value:
 
 def main(folder: Path) -> None:
     scan = clmpi.run(JOB, folder)
+    if not scan.finished:
+        sys.exit(f"Some points are unfinished, or ran away. See: clmpi summary {folder}")
     gas = scan[0].parameters.gas
     jump, classical = critical.bkt_jump(gas.temperature), critical.bkt_density(gas.temperature, gas.g)
     figure = Figure(figsize=(12, 3.7), layout="constrained")

@@ -48,6 +48,8 @@ def on_this_lattice(lattice: Lattice, gas: Gas, density: float) -> dict[str, flo
 
 def main(folder: Path) -> None:
     scan = clmpi.run(JOB, folder)
+    if not scan.finished:
+        sys.exit(f"Some points are unfinished, or ran away. See: clmpi summary {folder}")
     density, parameters = scan.extrapolate("density_low_noise").mean, scan[0].parameters
     sums = on_this_lattice(parameters.lattice, parameters.gas, density)
     figure = Figure(figsize=(8.6, 3.5), layout="constrained")

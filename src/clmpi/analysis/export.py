@@ -27,7 +27,7 @@ def scan_rows(summary: dict[str, Any]) -> list[list[Any]]:
     """One row for each point."""
     points = summary["points"]
     names = list(dict.fromkeys(k for point in points for k, v in point.items() if isinstance(v, dict) and "tau" in v))
-    extras = ("steps_done", "finished", "core_hours")
+    extras = ("steps_done", "finished", "ran_away", "core_hours")
     rows = [[*points[0]["values"], *(name + end for name in names for end in ("", "_error")), *extras]]
     for point in points:
         cells = [point.get(name, {}).get(part) for name in names for part in ("mean", "error")]

@@ -111,6 +111,7 @@ def _describe(result: Result) -> dict[str, Any]:
         **{name: result[name]._asdict() for name in studies.scalars_of(result)},
         "steps_done": result.steps_done,
         "finished": result.finished,
+        "ran_away": any(history.ran_away for history in result._record.histories),
         "core_hours": math.fsum(job["core_seconds"] for job in result._record.jobs) / 3600,
         "warnings": result.warnings,
     }

@@ -43,6 +43,7 @@ def _points(points: list[dict[str, Any]]) -> str:
     rows: list[list[Any]] = [["", *(key.partition(".")[2] for key in points[0]["values"]), *names, ""]]
     for number, point in enumerate(points):
         state = "" if point.get("finished") else "unfinished" if "finished" in point else "not begun"
+        state = "ran away" if point.get("ran_away") else state
         values = [_value(point[name]) if name in point else "" for name in names]
         rows.append([number, *map(show, point["values"].values()), *values, state])
     return table(rows)
