@@ -30,8 +30,11 @@ def density_at_jump(line: list[clmpi.Result], jump: float) -> Value:
 
 def main(folder: Path) -> None:
     scan = clmpi.run(JOB, folder)
-    if not scan.finished:
-        sys.exit(f"Some points are unfinished, or ran away. See: clmpi summary {folder}")
+    for point in scan.summary()["points"]:
+        if point.get("ran_away"):
+            print(f"{point['file']} ran away, and is left out.")
+        elif not point.get("finished"):
+            sys.exit("The scan is unfinished. The same command resumes.")
     gas = scan[0].parameters.gas
     jump, classical = critical.bkt_jump(gas.temperature), critical.bkt_density(gas.temperature, gas.g)
     figure = Figure(figsize=(12, 3.7), layout="constrained")
@@ -39,7 +42,7 @@ def main(folder: Path) -> None:
 
     lengths, crossings = sorted({result.parameters.lattice.shape[0] for result in scan}), []
     for length in lengths:
-        line = scan.select(shape=[length, length])
+        line = [result for result in scan.select(shape=[length, length]) if result.finished]
         (n, n_error), (s, s_error) = (
             np.transpose([r[name][:2] for r in line]) for name in ("density", "superfluid_density")
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import os
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,17 @@ from clmpi.backends.base import Launch
 from clmpi.backends.host import HostBackend
 from clmpi.backends.source import Variant, kernel_source
 
+BRIEF_SPINNING = {"OMP_WAIT_POLICY": "passive", "GOMP_SPINCOUNT": "1000"}
+
 
 class CpuBackend(HostBackend):
     name = "cpu"
     repeats_steps = True
 
     def __init__(self, precision: str, variant: Variant, threads: int = 1) -> None:
+        # The FFT library has threads of its own, which idle OpenMP threads would starve by spinning.
+        if not os.environ.keys() & BRIEF_SPINNING:
+            os.environ.update(BRIEF_SPINNING)
         self._library = compiler.load_library(kernel_source("cpu.cpp", precision, variant))
         super().__init__(precision, variant, threads if self._library.has_threads() else 1)
         self.device += f" ({compiler.toolchain().description})"
