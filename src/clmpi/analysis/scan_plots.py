@@ -47,7 +47,8 @@ def _draw_scalar(axes: Axes, scan: Scan, name: str) -> None:
         label = ", ".join(f"{key.partition('.')[2]} = {show(v)}" for key, v in zip(keys, others, strict=False))
         lines.setdefault(label, []).append((x if isinstance(x, int | float) else show(x), *result[name][:2]))
     for label, points in lines.items():
-        axes.errorbar(*zip(*points, strict=True), label=label, **POINTS)
+        places, means, errors = zip(*points, strict=True)
+        axes.errorbar(places, means, errors, label=label, **POINTS)
     axes.set(xlabel=keys[-1], ylabel=name.replace("_", " "))
     if 1 < len(lines) <= 10:
         axes.legend(fontsize="small")
