@@ -15,7 +15,7 @@ from clmpi.samplers import tuning
 from clmpi.simulation.density_control import WINDOWS
 from clmpi.simulation.forecast import Forecast, chemical_potentials_for, landscape
 
-# A measurement costs about eight local steps, but comes almost free with a Fourier step.
+# A measurement costs about six local steps, but comes almost free with a Fourier step.
 MEASURE_EVERY = {"local": 50, "fourier": 1}
 
 
