@@ -15,7 +15,7 @@ demo: .venv/installed
 	$(BIN)/clmpi plot demo/thermal.h5
 
 test: .venv/installed-dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

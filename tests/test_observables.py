@@ -25,7 +25,7 @@ def test_a_ring_in_a_potential_against_the_transfer_matrix(scheme, tmp_path, out
     keys = {"shape": [3], "n_tau": N_TAU, "chemical_potential": MU, "coupling": G, "file": str(tmp_path / "v.npy")}
     every = 20 if scheme == "local" else 2
     result = run(
-        out, **keys, **SCHEMES[scheme], **ALL, steps=10_000 * every, measure_every=every, thermalization_steps=500
+        out, **keys, **SCHEMES[scheme], **ALL, steps=14_000 * every, measure_every=every, thermalization_steps=500
     )
     action = result.parameters.lattice.action
 

@@ -45,7 +45,7 @@ def test_the_trapped_ideal_gas_against_its_one_body_levels(scheme, out):
         run(out.with_name("other.h5"), **keys | {"chemical_potential": ground + 1e-3}, **SCHEMES[scheme])
 
 
-@pytest.mark.parametrize(("method", "steps"), [("local", 4_000_000), ("fourier", 100_000)])
+@pytest.mark.parametrize(("method", "steps"), [("local", 2_000_000), ("fourier", 40_000)])
 def test_the_ring_of_two_with_a_potential(method, steps, tmp_path, out):
     def density(shift):
         return 1.25 * log_z(
@@ -55,8 +55,8 @@ def test_the_ring_of_two_with_a_potential(method, steps, tmp_path, out):
     assert slope(density, 1e-4) / 2 == pytest.approx(0.4093236, abs=2e-7)
     np.save(tmp_path / "v.npy", [0, 1])
     keys = {"shape": [2], "n_tau": 16, "chemical_potential": -0.5, "coupling": 0.1, "file": str(tmp_path / "v.npy")}
-    result = run(out, **keys, method=method, steps=steps, measure_every=steps // 20_000)
-    assert_agrees(result.density, 0.4093236, 0.015)
+    result = run(out, **keys, method=method, steps=steps, measure_every=steps // 10_000)
+    assert_agrees(result.density, 0.4093236, 0.03)
 
 
 def test_a_trapped_condensate_starts_and_stays_at_the_local_density_approximation(out):

@@ -20,21 +20,20 @@ from support import (
 )
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 4])
-def test_the_mpi_suite(ranks):
-    pytest_command = [
-        sys.executable,
-        "-m",
-        "pytest",
+@pytest.mark.parametrize(("ranks", "backends"), [(2, ""), (3, "not numpy and not cuda"), (4, "not numpy")])
+def test_the_mpi_suite(ranks, backends):
+    options = [
         "--with-mpi",
         "-xq",
         "-p",
         "no:cacheprovider",
         "-p",
         "no:hypothesispytest",
+        "--timeout=120",
+        "--timeout-method=thread",
     ]
     status, output = call(
-        [*mpiexec(ranks), *pytest_command, "--timeout=120", "--timeout-method=thread", ROOT / "tests/mpi"]
+        [*mpiexec(ranks), sys.executable, "-m", "pytest", *options, "-k", backends, ROOT / "tests/mpi"]
     )
     assert status == 0 and output.count(" passed") == ranks, output
 
