@@ -80,6 +80,8 @@ def test_the_summary_sets_the_fitting_theory_beside_a_run(case, name, action, ou
         return
     middle = (k > 0.8) & (k < 1.8)
     # Bogoliubov theory for the exponential action is that of N_τ = ∞, which is off by up to a·ω.
-    allowed = 0.06 if action == "paper" else result.parameters.a * np.array(theory["dispersion"], float)[middle].max()
-    np.testing.assert_allclose(mean[middle], np.array(theory["spectrum"])[middle], rtol=max(0.06, allowed))
+    allowed = 0.06
+    if (case, action) == ("condensate", "exponential"):
+        allowed = result.parameters.a * np.array(theory["dispersion"], float)[middle].max()
+    np.testing.assert_allclose(mean[middle], np.array(theory["spectrum"])[middle], rtol=allowed)
     np.testing.assert_allclose(result.dispersion.mean[middle], np.array(theory["dispersion"], float)[middle], rtol=0.06)

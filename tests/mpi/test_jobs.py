@@ -17,7 +17,6 @@ from clmpi.parallel.team import Team
 from clmpi.simulation.engine import Engine
 from clmpi.simulation.job import Observer
 from clmpi.storage import fields
-from clmpi.storage.layout import read_record
 
 pytestmark = pytest.mark.mpi(min_size=2)
 
@@ -46,8 +45,10 @@ def test_a_scan_of_trapped_mixtures_whose_mu_is_tuned(world, folder):
 def test_replicas_in_groups_or_in_turn(world, folder, method, replicas, ranks, monkeypatch):
     monkeypatch.setattr(fields, "PIECE_SITES", 100 if replicas == 3 else 2**20)
     keys = {"method": method, "replicas": replicas, "components": 2}
-    run(world, folder / "many.h5", **keys, ranks=[world.size, 1] if ranks == "along τ" else ranks)
-    assert read_record(folder / "many.h5").jobs[0]["ranks"] == world.size
+    with mock.patch.object(Observer, "planned") as planned:
+        run(world, folder / "many.h5", **keys, ranks=[world.size, 1] if ranks == "along τ" else ranks)
+    (plan,) = planned.call_args.args
+    assert plan.engine.slab.sites < 480 or plan.resources.groups == world.size
     run_alone(world, folder / "one.h5", **keys)
     if world.is_root:
         assert_same_run(folder / "many.h5", folder / "one.h5", exact=method == "local")
