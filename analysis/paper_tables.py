@@ -12,7 +12,7 @@ PAPER_SHIFTS = ("0.0031(8)", "0.0036(14)", "0.00497(138)")
 
 
 def core_hours(*results: clmpi.Result) -> str:
-    return f"{sum(job['core_seconds'] for result in results for job in result._record.jobs) / 3600:.2g}"
+    return f"{sum(result._record.core_hours for result in results):.2g}"
 
 
 def rows(runs: dict) -> Iterator[tuple[str, str, str, str]]:

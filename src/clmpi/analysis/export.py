@@ -42,5 +42,5 @@ def spectrum_rows(summary: dict[str, Any]) -> list[Sequence[Any]]:
         if isinstance(curve, dict) and "k" in curve:
             columns |= {name: curve["mean"], f"{name}_error": curve["error"]}
     if theory := summary["theory"]:
-        columns |= {f"{name}_theory": theory[name] for name in ("spectrum", "dispersion") if name in theory}
+        columns |= {f"{name}_theory": theory[name] for name in ("spectrum", "dispersion")}
     return [list(columns), *zip(*columns.values(), strict=True)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -111,7 +110,7 @@ def _describe(result: Result) -> dict[str, Any]:
         **{name: result[name]._asdict() for name in studies.scalars_of(result)},
         "steps_done": result.steps_done,
         "finished": result.finished,
-        "ran_away": any(history.ran_away for history in result._record.histories),
-        "core_hours": math.fsum(job["core_seconds"] for job in result._record.jobs) / 3600,
+        "ran_away": result._record.has_runaway,
+        "core_hours": result._record.core_hours,
         "warnings": result.warnings,
     }

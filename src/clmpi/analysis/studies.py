@@ -33,7 +33,7 @@ def lines_along(results: Sequence[Result], *keys: str) -> list[list[Result]]:
     """The groups of measured points that differ in these keys, and in nothing else that changes an average."""
     groups: dict[str, list[Result]] = {}
     for result in results:
-        if result.density.error > 0 and not any(history.ran_away for history in result._record.histories):
+        if result.density.error > 0 and not result._record.has_runaway:
             flat = result.parameters.flat()
             # Of μ and a density that it is tuned to, one follows from the other.
             dependent = TARGETS if MU in keys else (MU,) * result.parameters.gas.is_tuned

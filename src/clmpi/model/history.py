@@ -119,3 +119,11 @@ class Record:
     bins: Bins
     histories: list[History]
     jobs: list[dict[str, Any]]  # versions, devices and times of each launch
+
+    @property
+    def has_runaway(self) -> bool:
+        return any(history.ran_away for history in self.histories)
+
+    @property
+    def core_hours(self) -> float:
+        return sum(job["core_seconds"] for job in self.jobs) / 3600

@@ -32,15 +32,19 @@ Observable = Callable[[np.ndarray, np.ndarray], Any]
 
 UNCHECKED_STEPS = 100
 # The beginnings of the names that the analysis adds.
-RESERVED: tuple[str, ...] = (
+RESERVED = (
     "spectrum",
     "dispersion",
     "condensate_density",
     "compressibility",
     "superfluid_",
     "anomalous_density",
+    "g1",
+    "g2",
+    "atoms",
+    "profile",
+    "chemical_potential",
 )
-RESERVED += ("g1", "g2", "atoms", "profile", "chemical_potential")
 
 
 def all_scalar_names(parameters: Parameters, observables: Mapping[str, Observable]) -> list[str]:
