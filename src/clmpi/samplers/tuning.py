@@ -21,7 +21,9 @@ SAFE_RATIO, RARE_ACTION, POTENTIAL_RATIO = 0.8, 25.0, 1.4
 # Short waves act on long ones as complex noise, which grows as the gap shrinks. It shows in the
 # static modes' |ψ̄ − ψ*|² / (|ψ|² + |ψ̄|²), and the gap is raised when that passes this value.
 SAFE_DISTANCE = 0.05
-REAL_CAUTION = 0.1  # a real field cannot stray, and needs a gap only to keep the step's bias small
+# A real field cannot stray, and needs a gap only to keep the step's bias small. That takes more where a
+# quasi-condensate makes long waves stiff.
+REAL_CAUTION, FLAT_REAL_CAUTION = 0.1, 0.6
 MOST_DOUBLINGS = 2  # of the gap, by runaways
 FIRST_ADAPTATION = 32  # samples; then each time their number has doubled
 
@@ -71,7 +73,7 @@ def usual_step(settings: Settings) -> float:
 def caution_for(settings: Settings) -> float:
     """In three dimensions a weakly coupled gas has few holes for the static modes to fall into, and needs less gap."""
     if settings.is_plain and settings.model.slicing.is_real:
-        return REAL_CAUTION
+        return REAL_CAUTION if len(settings.lattice.shape) == 3 else FLAT_REAL_CAUTION
     if not settings.is_plain or min(settings.lattice.shape) < 8 or len(settings.lattice.shape) < 3:
         return 1.0
     return float(np.clip(settings.gas.g * math.sqrt(settings.gas.temperature) / 2, 0.25, 1))

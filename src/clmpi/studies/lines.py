@@ -84,7 +84,12 @@ def all_studies(results: Sequence[Result]) -> dict[str, list[Study]]:
 
 
 def samples_of(results: Sequence[Result]) -> list[Sample]:
-    samples = (Sample(result._ensemble) for result in results if not result._data.has_runaway)
+    # In a plane the identities gain little, and multiply the bias of the step.
+    samples = (
+        Sample(result._ensemble, with_identities=len(result.parameters.lattice.shape) == 3)
+        for result in results
+        if not result._data.has_runaway
+    )
     return [sample for sample in samples if sample.is_usable]
 
 
