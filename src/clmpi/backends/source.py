@@ -64,7 +64,7 @@ class Member(NamedTuple):
 
     @property
     def is_complex(self) -> bool:
-        return self.kind.startswith(("Complex", "Amplitude"))
+        return self.kind.startswith(("Complex", "Amplitude", "Number"))
 
     @property
     def size(self) -> int:

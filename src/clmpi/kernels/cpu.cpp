@@ -30,7 +30,7 @@ extern "C" void interact(Real* work, double* table, const Constants& given, cons
                          const Columns& sites, const Forcing& parameters, int threads) {
   const Constants constants = given;  // local copies cannot alias the fields
   const Forcing p = parameters;
-  sum_columns<SiteSums, Wide>(sites, table, threads, [=](Index tau, Index site, SiteSums& sums) INLINED {
+  sum_columns<SiteSums, Reals>(sites, table, threads, [=](Index tau, Index site, SiteSums& sums) INLINED {
     for (int c = 0; c < COMPONENTS; ++c) prefetch_columns<LANES>(sites, work, c, tau + 1, site);
     interact_site(sites, p, work, constants, potential, far, tau, site, sums);
   });
@@ -110,10 +110,12 @@ extern "C" void static_norms(const Real* state, double* norms, const Columns& mo
 
 extern "C" void sum_segments(const double* values, const Index* rows, const Index* order, const double* weights,
                              const Index* starts, double* sums, const Segments& p, int threads) {
+  constexpr int ROWS = 4;  // each addition waits for the last, so several sums go side by side
+  const Segments own = p;
 #pragma omp parallel for collapse(2) num_threads(threads_for(p.n_rows * starts[p.n_segments] / 16, threads))
-  for (Index row = 0; row < p.n_rows; ++row)
-    for (Index segment = 0; segment < p.n_segments; ++segment)
-      sum_segment(p, values, rows, order, weights, starts, sums, row, segment);
+  for (Index row = 0; row < own.n_rows; row += ROWS)
+    for (Index segment = 0; segment < own.n_segments; ++segment)
+      sum_segment<ROWS>(own, values, rows, order, weights, starts, sums, row, segment);
 }
 
 // Reads and writes an array once, in place and as fast as we know how: the yardstick of the benchmark.

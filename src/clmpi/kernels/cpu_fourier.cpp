@@ -8,6 +8,7 @@ extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, c
                              const double* matsubara, const double* cooling, const Columns& columns,
                              const FourierStep& parameters, const Noise& noise, int threads) {
   constexpr Index CHUNK = 2048;  // its rows of the table stay in cache for all frequencies
+  const RoundKeys keys(noise);
   const Index chunks_per_run = ceil_div(columns.run, CHUNK), chunks = columns.n_columns / columns.run * chunks_per_run;
 #pragma omp parallel for collapse(2) num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
   for (int component = 0; component < COMPONENTS; ++component)
@@ -21,11 +22,11 @@ extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, c
         for (Index batch = begin; batch < end; batch += NoiseBatch::SITES) {
           const Index first = frequency * modes.volume + modes.first_mode + run * modes.run_stride + batch;
           const Index count = min(NoiseBatch::SITES, end - batch), mode = run * modes.run + batch;
-          now.fill(noise, noise.step, component, first, count, [&](Index i) INLINED {
+          now.fill(keys, noise.step, component, first, count, [&](Index i) INLINED {
             prefetch_columns<NoiseBatch::BLOCK / 2>(modes, state, component, frequency, mode + i);
             prefetch<NoiseBatch::BLOCK>(root_kernel + 2 * kernel_index(modes, component, frequency, mode + i));
           });
-          next.fill(noise, noise.step + 1, component, first, count, [&](Index i) INLINED {
+          next.fill(keys, noise.step + 1, component, first, count, [&](Index i) INLINED {
             prefetch_columns<NoiseBatch::BLOCK / 2>(modes, work, component, frequency, mode + i);
           });
           for (Index i = 0; i < count; i += LANES)

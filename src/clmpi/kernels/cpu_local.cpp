@@ -17,8 +17,8 @@ struct StepConstants {
 // Past `line_end` in tau, the tile goes on `jump` reals further.
 template <bool AVERAGED>
 KERNEL void step_batch(const Real* old, Real* next, const Real* potential, const Slab& slab,
-                       const StepConstants& factors, const Noise& noise, Index x, Index y, Index tau_begin, Index tau_end,
-                       Index z_begin, Index z_end, Index beside, Index line_end, Index jump) {
+                       const StepConstants& factors, const RoundKeys& keys, Index step, Index x, Index y,
+                       Index tau_begin, Index tau_end, Index z_begin, Index z_end, Index beside, Index line_end, Index jump) {
   constexpr Index REALS_PER_SITE = 4 * COMPONENTS, PIECE = 2 * NoiseBatch::BLOCK;
   const Row first = find_row(slab, tau_begin, x, y);
   const Index leap = tau_end == line_end ? jump : 0;
@@ -26,7 +26,7 @@ KERNEL void step_batch(const Real* old, Real* next, const Real* potential, const
   NoiseBatch batches[COMPONENTS];
   const Index first_site = first.first_site + z_begin, count = (tau_end - tau_begin - 1) * slab.n_z + z_end - z_begin;
   for (int c = 0; c < COMPONENTS; ++c)
-    batches[c].fill(noise, noise.step, c, first_site, count,
+    batches[c].fill(keys, step, c, first_site, count,
                     [&](Index site) INLINED {
                       const Index at = ahead + REALS_PER_SITE * site + c * PIECE;
                       prefetch<PIECE>(old + at + first.x_up);
@@ -35,7 +35,7 @@ KERNEL void step_batch(const Real* old, Real* next, const Real* potential, const
                     });
   for (int c = 0; AVERAGED && c < COMPONENTS; ++c) {
     NoiseBatch later;
-    later.fill(noise, noise.step + 1, c, first_site, count, [](Index) INLINED {});
+    later.fill(keys, step + 1, c, first_site, count, [](Index) INLINED {});
     batches[c].add(later, first_site, count);
   }
   for (Index tau = tau_begin; tau < tau_end; ++tau) {
@@ -56,6 +56,7 @@ KERNEL void step_batch(const Real* old, Real* next, const Real* potential, const
 template <bool AVERAGED>
 static void step_tile(const Real* old, Real* next, const Real* potential, const Slab slab,
                       const Region tile, Index y_begin, Index y_end, const StepConstants factors, const Noise noise) {
+  const RoundKeys keys(noise);
   const bool consecutive = slab.site_tau_stride == slab.n_z;
   const Index rows = consecutive ? std::max<Index>(1, NoiseBatch::SITES / slab.n_z) : 1;
   const Index jump = slab.y_stride - (tile.tau_end - tile.tau_begin) * slab.tau_stride;
@@ -63,8 +64,9 @@ static void step_tile(const Real* old, Real* next, const Real* potential, const 
     for (Index y = y_begin; y < y_end; ++y)
       for (Index tau = tile.tau_begin; tau < tile.tau_end; tau += rows)
         for (Index z = 0; z < slab.n_z; z += NoiseBatch::SITES)
-          step_batch<AVERAGED>(old, next, potential, slab, factors, noise, x, y, tau, min(tau + rows, tile.tau_end), z,
-                     min(z + NoiseBatch::SITES, slab.n_z), (y == y_end - 1) - (y == y_begin), tile.tau_end, jump);
+          step_batch<AVERAGED>(old, next, potential, slab, factors, keys, noise.step, x, y, tau,
+                               min(tau + rows, tile.tau_end), z, min(z + NoiseBatch::SITES, slab.n_z),
+                               (y == y_end - 1) - (y == y_begin), tile.tau_end, jump);
 }
 
 // Takes p.repeats steps, swapping the two arrays after each.

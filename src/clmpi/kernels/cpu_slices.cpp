@@ -7,6 +7,7 @@
 extern "C" void relax_slices(Real* state, const Real* forces, const double* table, Real* edges, Real* sums,
                              const Columns& columns, const FourierStep& parameters, const Noise& noise, int threads) {
   constexpr Index CHUNK = NoiseBatch::SITES;
+  const RoundKeys keys(noise);
 #pragma omp parallel for collapse(2) num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
   for (int c = 0; c < COMPONENTS; ++c)
     for (Index begin = 0; begin < columns.n_columns; begin += CHUNK) {
@@ -17,10 +18,10 @@ extern "C" void relax_slices(Real* state, const Real* forces, const double* tabl
       NoiseBatch now, next;
       for (Index tau = 0; tau < modes.n_tau; ++tau) {
         const Index first = modes.first_mode + tau * modes.n_columns + begin;
-        now.fill(noise, noise.step, c, first, count, [&](Index i) INLINED {
+        now.fill(keys, noise.step, c, first, count, [&](Index i) INLINED {
           prefetch_columns<NoiseBatch::BLOCK / 2>(modes, state, c, tau, begin + i);
         });
-        next.fill(noise, noise.step + 1, c, first, count, [&](Index i) INLINED {
+        next.fill(keys, noise.step + 1, c, first, count, [&](Index i) INLINED {
           prefetch_columns<NoiseBatch::BLOCK / 2>(modes, forces, c, tau, begin + i);
         });
         for (Index i = 0; i < count; i += LANES)

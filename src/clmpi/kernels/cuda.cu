@@ -95,7 +95,7 @@ SUMMING_KERNEL interact(Real* work, double* table, const Constants* constants, c
   SiteSums sums = {};
   ONE_AT_A_TIME for (Index tau = 0; tau < sites.n_tau; ++tau)
     interact_site(sites, p, work, *constants, potential, far, tau, site, sums);
-  store_rows<Wide>(sums, table + site, sites.row_stride);
+  store_rows<Reals>(sums, table + site, sites.row_stride);
 }
 
 // The grid of these two is (columns, slices).
@@ -201,7 +201,7 @@ OTHER_KERNEL find_image(const Real* state, const Index* columns, const Index* pl
 STEP_KERNEL sum_segments(const double* values, const Index* rows, const Index* order, const double* weights,
                          const Index* starts, double* sums, Segments p) {
   const Index segment = thread_number();
-  if (segment < p.n_segments) sum_segment(p, values, rows, order, weights, starts, sums, blockIdx.y, segment);
+  if (segment < p.n_segments) sum_segment<1>(p, values, rows, order, weights, starts, sums, blockIdx.y, segment);
 }
 
 // Reads and writes an array once: the yardstick of the benchmark.

@@ -46,8 +46,6 @@ struct Site : Fields {
   }
 };
 
-KERNEL Complex<Wide> widen(Number z) { return {convert<Wide>(z.re), convert<Wide>(z.im)}; }
-
 KERNEL Reals potential_at(const Real* potential, Index column) {
   return HAS_POTENTIAL ? load<Reals>(potential + column) : Reals{};
 }

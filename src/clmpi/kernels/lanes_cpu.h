@@ -51,7 +51,6 @@ using Vector = typename VectorOf<T, N>::Type;
 
 typedef Vector<Real> Reals;
 typedef Vector<double> Doubles;
-typedef Vector<double, REGISTER_BYTES / sizeof(Real)> Wide;  // one double for each lane of Reals
 typedef Vector<float> Floats;
 typedef Vector<int32_t> Integers;
 typedef Vector<uint32_t> Bits;
@@ -106,6 +105,10 @@ KERNEL V multiply_add(V x, V y, V z) {
 // Loads may run past the end of a row or an array: all arrays are allocated with slack.
 template <class V, class T>
 KERNEL V load(const T* from) {
+#if defined(__AVX2__) && !defined(__AVX512F__)  // GCC would take two registers of doubles through the stack
+  if constexpr (width<V> == 8 && sizeof(T) == 8)
+    return _mm256_set_m128(_mm256_cvtpd_ps(_mm256_loadu_pd(from + 4)), _mm256_cvtpd_ps(_mm256_loadu_pd(from)));
+#endif
   Vector<T, width<V>> value;
   typedef T Unaligned __attribute__((vector_size(sizeof value), aligned(sizeof(T))));
   value = *(const Unaligned*)from;
@@ -119,8 +122,8 @@ KERNEL V load(const T* from) {
 
 template <class V, class T>
 KERNEL void store(T* to, V value) {
-  typedef T Unaligned __attribute__((vector_size(sizeof value), aligned(sizeof(T))));
-  *(Unaligned*)to = value;
+  typedef T Unaligned __attribute__((vector_size(width<V> * sizeof(T)), aligned(sizeof(T))));
+  *(Unaligned*)to = convert<Unaligned>(value);
 }
 
 // The sites at z + OFFSET, given that the one beyond the end of the row is row[beyond].
@@ -151,6 +154,45 @@ KERNEL V zip(V first, V second, std::integer_sequence<int, I...>) {
   return pick<V, (HALF * width<V> / 2 + I / 2 + I % 2 * width<V>)...>(first, second);
 }
 
+// With AVX2, numbers move cheaply only within each half of a register. So pairs are loaded and stored by halves.
+#if defined(__AVX2__) && !defined(__AVX512F__)
+KERNEL Doubles load_halves(const double* from) { return _mm256_loadu2_m128d(from + 4, from); }
+KERNEL Floats load_halves(const float* from) { return _mm256_loadu2_m128(from + 8, from); }
+KERNEL void store_halves(double* to, Doubles value) { _mm256_storeu2_m128d(to + 4, to, value); }
+KERNEL void store_halves(float* to, Floats value) { _mm256_storeu2_m128(to + 8, to, value); }
+
+KERNEL void load_pairs(const double* from, Doubles& first, Doubles& second) {
+  const Doubles low = load_halves(from), high = load_halves(from + 2);
+  first = _mm256_unpacklo_pd(low, high), second = _mm256_unpackhi_pd(low, high);
+}
+
+KERNEL void load_pairs(const float* from, Floats& first, Floats& second) {
+  const Floats low = load_halves(from), high = load_halves(from + 4);
+  first = _mm256_shuffle_ps(low, high, 0x88), second = _mm256_shuffle_ps(low, high, 0xDD);
+}
+
+KERNEL void load_pairs(const float* from, Doubles& first, Doubles& second) {
+  const __m128 low = _mm_loadu_ps(from), high = _mm_loadu_ps(from + 4);
+  first = _mm256_cvtps_pd(_mm_shuffle_ps(low, high, 0x88)), second = _mm256_cvtps_pd(_mm_shuffle_ps(low, high, 0xDD));
+}
+
+KERNEL void store_all_pairs(double* to, Doubles first, Doubles second) {
+  store_halves(to, _mm256_unpacklo_pd(first, second));
+  store_halves(to + 2, _mm256_unpackhi_pd(first, second));
+}
+
+KERNEL void store_all_pairs(float* to, Floats first, Floats second) {
+  store_halves(to, _mm256_unpacklo_ps(first, second));
+  store_halves(to + 4, _mm256_unpackhi_ps(first, second));
+}
+#else
+KERNEL void store_all_pairs(Real* to, Reals first, Reals second) {
+  constexpr std::make_integer_sequence<int, width<Reals>> lanes;
+  store(to, zip<0>(first, second, lanes));
+  store(to + width<Reals>, zip<1>(first, second, lanes));
+}
+#endif
+
 template <class V>
 KERNEL void load_pairs(const Real* from, V& first, V& second) {
   constexpr std::make_integer_sequence<int, width<V>> lanes;
@@ -160,15 +202,10 @@ KERNEL void load_pairs(const Real* from, V& first, V& second) {
 }
 
 KERNEL void store_pairs(Real* to, Reals first, Reals second, Index count) {
-  constexpr std::make_integer_sequence<int, width<Reals>> lanes;
-  const Reals low = zip<0>(first, second, lanes), high = zip<1>(first, second, lanes);
-  if (__builtin_expect(count >= width<Reals>, 1)) {
-    store(to, low);
-    store(to + width<Reals>, high);
-  } else {
-    const Reals both[2] = {low, high};
-    memcpy(to, both, 2 * count * sizeof(Real));
-  }
+  if (__builtin_expect(count >= width<Reals>, 1)) return store_all_pairs(to, first, second);
+  Real all[2 * width<Reals>];
+  store_all_pairs(all, first, second);
+  memcpy(to, all, 2 * count * sizeof(Real));
 }
 
 template <class V>

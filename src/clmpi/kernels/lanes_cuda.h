@@ -12,7 +12,6 @@
 typedef REAL Real;
 typedef Real Reals;
 typedef double Doubles;
-typedef double Wide;
 typedef float Floats;
 typedef int Integers;
 typedef unsigned int Bits;

@@ -11,24 +11,29 @@ struct PhiloxBlock {
   Words word[4];
 };
 
-KERNEL PhiloxBlock philox(PhiloxBlock counter, unsigned int key_0, unsigned int key_1) {
+KERNEL unsigned int round_key(const Noise& noise, int round, int word) {
+  return word ? unsigned(noise.key_1) + round * 0xBB67AE85u : unsigned(noise.key_0) + round * 0x9E3779B9u;
+}
+
+// `keys` is a Noise, or anything else that has a `round_key`.
+template <class Keys>
+KERNEL PhiloxBlock philox(PhiloxBlock counter, const Keys& keys) {
   UNROLL for (int round = 0; round < 10; ++round) {
     Words high_0, low_0, high_1, low_1;
     multiply_words(counter.word[0], 0xD2511F53u, high_0, low_0);
     multiply_words(counter.word[2], 0xCD9E8D57u, high_1, low_1);
-    counter = {{high_1 ^ counter.word[1] ^ key_0, low_1, high_0 ^ counter.word[3] ^ key_1, low_0}};
-    key_0 += 0x9E3779B9u;
-    key_1 += 0xBB67AE85u;
+    counter = {{high_1 ^ (counter.word[1] ^ round_key(keys, round, 0)), low_1,
+                high_0 ^ (counter.word[3] ^ round_key(keys, round, 1)), low_0}};
   }
   return counter;
 }
 
 // Words 0 and 1 belong to site 2 * pair, words 2 and 3 to site 2 * pair + 1.
-template <class Pairs>
-KERNEL PhiloxBlock random_words(const Noise& noise, Index step, int component, Pairs pair) {
+template <class Keys, class Pairs>
+KERNEL PhiloxBlock random_words(const Keys& keys, Index step, int component, Pairs pair) {
   const PhiloxBlock counter = {{Words(pair), Words(pair >> 32) | unsigned(component << 16),
                                 broadcast<Words>(unsigned(step)), broadcast<Words>(unsigned(step >> 32))}};
-  return philox(counter, noise.key_0, noise.key_1);
+  return philox(counter, keys);
 }
 
 // -ln u for u = (bits / 2 + 1/2) / 2^31, from u = 2^e m and ln m = 2 atanh((m - 1) / (m + 1)).

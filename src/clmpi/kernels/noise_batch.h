@@ -4,6 +4,18 @@
 
 #include "noise.h"
 
+// The keys of all rounds, spread over the lanes once for a whole launch.
+struct RoundKeys {
+  Words of[10][2];
+
+  explicit RoundKeys(const Noise& noise) {
+    for (int round = 0; round < 10; ++round)
+      for (int word = 0; word < 2; ++word) of[round][word] = broadcast<Words>(round_key(noise, round, word));
+  }
+};
+
+KERNEL Words round_key(const RoundKeys& keys, int round, int word) { return keys.of[round][word]; }
+
 class NoiseBatch {
  public:
   static constexpr Index SITES = 128, BLOCK = width<Floats>;
@@ -11,12 +23,12 @@ class NoiseBatch {
   // meanwhile(i) is called for i = 0, BLOCK / 2, BLOCK, ... as the work proceeds. Drawing needs no
   // memory, so this is the time to ask for some.
   template <class Meanwhile>
-  MEMBER void fill(const Noise noise, Index step, int component, Index first, Index count, Meanwhile meanwhile) {
+  MEMBER void fill(const RoundKeys& keys, Index step, int component, Index first, Index count, Meanwhile meanwhile) {
     begin = first & ~Index(1);
     const Index end = first + count - begin;
     Index offset = 0;
-    for (; end - offset > 2 * BLOCK; offset += 4 * BLOCK) fill_blocks<4>(noise, step, component, offset, meanwhile);
-    for (; end > offset; offset += 2 * BLOCK) fill_blocks<2>(noise, step, component, offset, meanwhile);
+    for (; end - offset > 2 * BLOCK; offset += 4 * BLOCK) fill_blocks<4>(keys, step, component, offset, meanwhile);
+    for (; end > offset; offset += 2 * BLOCK) fill_blocks<2>(keys, step, component, offset, meanwhile);
     store(re + offset, Floats{});  // for the lanes that overhang
     store(im + offset, Floats{});
   }
@@ -38,12 +50,12 @@ class NoiseBatch {
 
   // A block is one long chain of dependent operations, so several are interleaved.
   template <int BLOCKS, class Meanwhile>
-  MEMBER void fill_blocks(const Noise& noise, Index step, int component, Index offset, Meanwhile meanwhile) {
+  MEMBER void fill_blocks(const RoundKeys& keys, Index step, int component, Index offset, Meanwhile meanwhile) {
     PhiloxBlock block[BLOCKS];
     UNROLL for (int i = 0; i < BLOCKS; ++i) {
       meanwhile(offset + i * BLOCK / 2);
       const uint64_t pair = (begin + offset + i * BLOCK) >> 1;
-      block[i] = random_words(noise, step, component, pair + lane_numbers<Words>());
+      block[i] = random_words(keys, step, component, pair + lane_numbers<Words>());
     }
     UNROLL for (int i = 0; i < BLOCKS; ++i) {
       meanwhile(offset + (BLOCKS + i) * BLOCK / 2);

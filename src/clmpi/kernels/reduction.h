@@ -3,14 +3,19 @@
 
 #include "arguments.h"
 
+// Of up to ROWS rows, from `first` on.
+template <int ROWS>
 KERNEL void sum_segment(const Segments& p, const double* values, const Index* rows, const Index* order,
-                        const double* weights, const Index* starts, double* sums, Index row, Index segment) {
-  const double* line = values + rows[row] * p.row_stride;
-  double sum = 0;
+                        const double* weights, const Index* starts, double* sums, Index first, Index segment) {
+  const double* lines[ROWS];
+  double sum[ROWS] = {};
+  UNROLL for (int r = 0; r < ROWS; ++r) lines[r] = values + rows[first + r < p.n_rows ? first + r : first] * p.row_stride;
   for (Index i = starts[segment]; i < starts[segment + 1]; ++i) {
-    const double value = line[p.ordered ? order[i] : i];
-    if (p.largest) sum = value > sum ? value : sum;
-    else sum += p.weighted ? weights[i] * value : value;
+    const Index column = p.ordered ? order[i] : i;
+    const double weight = p.weighted ? weights[i] : 1;
+    if (p.largest) UNROLL for (int r = 0; r < ROWS; ++r) sum[r] = lines[r][column] > sum[r] ? lines[r][column] : sum[r];
+    else UNROLL for (int r = 0; r < ROWS; ++r) sum[r] += weight * lines[r][column];
   }
-  sums[p.offset + row * p.n_segments + segment] = sum;
+  UNROLL for (int r = 0; r < ROWS; ++r)
+    if (first + r < p.n_rows) sums[p.offset + (first + r) * p.n_segments + segment] = sum[r];
 }

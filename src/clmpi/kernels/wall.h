@@ -20,7 +20,7 @@ KERNEL void find_wall_push(const Columns& sites, const LocalWall& p, Real* stati
     store_complex(statics, at, (Real(-0.5) * excess) * delta, sites.n_columns - site);
     count += size > limit ? broadcast<Reals>(Real(1)) : Reals{};
   }
-  store(held + site, convert<Wide>(count));
+  store(held + site, count);
 }
 
 // Adds that change, now in Fourier space, to the state and to the filtered fields in `work`.

@@ -5,16 +5,15 @@
 #include "modes.h"
 
 struct ForceSums {
-  Wide force_squared;  // the largest, of the interaction's
-  Wide near_pole;
+  Reals force_squared;  // the largest, of the interaction's
+  Reals near_pole;
 
   MEMBER void add(const Site& site) {
     Reals sum = {};
     UNROLL for (int c = 0; c < COMPONENTS; ++c)
       sum += norm(site.damping * site.interaction.mean_field(c)) * (norm(site.psi(c)) + norm(site.b(c)));
-    const Wide here = convert<Wide>(sum);
-    near_pole += convert<Wide>(site.interaction.is_near_pole());
-    force_squared = here > force_squared ? here : force_squared;
+    near_pole += site.interaction.is_near_pole();
+    force_squared = sum > force_squared ? sum : force_squared;
   }
 };
 

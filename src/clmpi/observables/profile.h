@@ -4,9 +4,9 @@
 #include "interaction.h"
 
 struct DensitySums {
-  Complex<Wide> density[COMPONENTS];
+  Number density[COMPONENTS];
 
   MEMBER void add(const Site& site) {
-    UNROLL for (int c = 0; c < COMPONENTS; ++c) density[c] += widen(site.density(c));
+    UNROLL for (int c = 0; c < COMPONENTS; ++c) density[c] += site.density(c);
   }
 };

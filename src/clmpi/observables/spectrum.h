@@ -5,11 +5,11 @@
 #include "modes.h"
 
 struct CurvatureSums {
-  Complex<Wide> curvature[COMPONENTS];  // dF_c / dpsi_c
+  Number curvature[COMPONENTS];  // dF_c / dpsi_c
 
   MEMBER void add(const Site& site) {
     UNROLL for (int c = 0; c < COMPONENTS; ++c)
-      curvature[c] += widen(site.interaction.mean_field(c) + site.n.of[c] * site.interaction.own_stiffness(c));
+      curvature[c] += site.interaction.mean_field(c) + site.n.of[c] * site.interaction.own_stiffness(c);
   }
 };
 

@@ -4,12 +4,12 @@
 #include "interaction.h"
 
 struct CoherenceSums {
-  Complex<Wide> coherence[COMPONENTS][COMPONENTS];  // <psi+_c psi_d>
+  Number coherence[COMPONENTS][COMPONENTS];  // <psi+_c psi_d>
 
   MEMBER void add(const Site& site) {
     UNROLL for (int d = 0; d < COMPONENTS; ++d) {
       const Number psi = site.with_exchange(slicing::density(site.damping * site.psi(d), site.mean_field(d)), d, -1);
-      UNROLL for (int c = 0; c < COMPONENTS; ++c) coherence[c][d] += widen(site.b(c) * psi);
+      UNROLL for (int c = 0; c < COMPONENTS; ++c) coherence[c][d] += site.b(c) * psi;
     }
   }
 };

@@ -5,12 +5,12 @@
 #include "modes.h"
 
 struct EnergySums {
-  Complex<Wide> response[3];  // of S_int, to the scale of the interaction, to that of the kinetic energy, and to the cutoff
+  Number response[3];  // of S_int, to the scale of the interaction, to that of the kinetic energy, and to the cutoff
 
   MEMBER void add(const Site& site) {
-    response[0] += widen(site.response(site.constants.by_interaction));
-    response[1] += widen(site.response(site.constants.by_kinetic));
-    response[2] += widen(site.response(site.constants.by_cutoff));
+    response[0] += site.response(site.constants.by_interaction);
+    response[1] += site.response(site.constants.by_kinetic);
+    response[2] += site.response(site.constants.by_cutoff);
   }
 };
 

@@ -14,7 +14,7 @@ from clmpi.studies.crossing import Curves, NoCrossing, critical_share, width
 from clmpi.studies.finite_size import MU_POWER, crossings_of, extrapolated, large_enough
 from clmpi.studies.fits import linear_fit
 from clmpi.studies.reweighting import Sample
-from clmpi.theory import ideal
+from clmpi.theory import critical, ideal
 
 NEAR = 0.25  # the distance from the crossing at which scouting ends
 MOST_SCOUTS, MOST_FULL_RUNS = 12, 4
@@ -37,8 +37,12 @@ def first_runs(settings: Settings, smaller: Sequence[Sample]) -> list[float]:
 
 
 def first_guess(settings: Settings) -> float:
-    """The crossing of Hartree-Fock theory."""
+    """The crossing of Hartree-Fock theory. In a plane that is far off, and classical-field theory takes its place."""
     lattice, gas = settings.lattice, settings.gas
+    if len(lattice.shape) == 2:
+        density = critical.bkt_density(gas.temperature, gas.g)
+        offset = critical.bkt_chemical_potential(gas.temperature, gas.g) - 2 * gas.g * density
+        return offset + 2 * gas.g * (density - ideal.missing_in_plane(lattice, gas.temperature))
     gap = 1 / (critical_share(settings) * lattice.shape[0]) ** 2
     return 2 * gas.g * ideal.density_at_zero_mode(lattice, gas.temperature, gas.temperature / gap) - gap
 

@@ -41,6 +41,11 @@ def bkt_density(temperature: float, coupling: float) -> float:
     return MASS * temperature / (2 * math.pi) * math.log(380 / (MASS * coupling))
 
 
+def bkt_chemical_potential(temperature: float, coupling: float) -> float:
+    """The critical μ, from the same work."""
+    return MASS * temperature * coupling / math.pi * math.log(13.2 / (MASS * coupling))
+
+
 def bkt_correlation_share(scaled_length: float, offset: float = BKT_OFFSET) -> float:
     """ξ/L at the transition of a square with this L √(m²Tg) (Hasenbusch, cond-mat/0502556)."""
     return 0.7506912 + 0.212430 / (math.log(scaled_length) + offset)

@@ -84,6 +84,12 @@ def critical_lattice_density(lattice: Lattice, temperature: float) -> float:
     return 2 * excited(128) - excited(64)
 
 
+def missing_in_plane(lattice: Lattice, temperature: float) -> float:
+    """The density of short waves that an infinite square lattice lacks against the continuum, at μ → 0."""
+    gap, large = 2e-3, lattice.model_copy(update={"shape": (512, 512)})
+    return continuum_density(temperature, -gap, 2) - lattice_densities(large, temperature, -gap)[0]
+
+
 def regular_susceptibility(lattice: Lattice, temperature: float) -> float:
     """χ in n = n_c − T √(−μ)/4π + χ μ, on an infinite cubic lattice. The continuum has ζ(1/2)/(T λ³)."""
     energies, counts, _ = levels(lattice.model_copy(update={"shape": (160,) * 3}))
