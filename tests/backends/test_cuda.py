@@ -20,6 +20,7 @@ from clmpi.samplers import replay, walls
 from clmpi.samplers.build import kernel_build
 
 STEP_KERNELS = ("local_step", "fourier_step", "interact", "static_norms", "sum_segments", "shift_slices")
+STEP_KERNELS += ("draw_for_stack", "step_stack")
 
 
 @pytest.mark.parametrize("architecture", [70, 80, 90])
@@ -60,6 +61,8 @@ def test_the_kernels_compile_without_spills_and_allow_half_occupancy(architectur
         "sweep",
         "apply_factor",
         "far_source",
+        "form_pair",
+        "multiply_pair",
     }
     assert "warning #" not in log
     for name, (stack, spills, registers) in usage.items():
@@ -97,7 +100,7 @@ def test_real_cupy_takes_the_calls_that_the_backend_makes():
 
 
 def test_a_measured_step_on_one_rank_waits_once_for_a_whole_batch(standin):
-    keys = EVERYTHING | {"density": None, "chemical_potential": -0.2, "structure_factor": False, "measure_every": 1}
+    keys = EVERYTHING | {"density": None, "chemical_potential": -0.2, "measure_every": 1}
     measured = stepper(**keys | {"thermalization_steps": 0}, backend="cuda", method="fourier", harmonic=[1, 1, 1])
     measured.advance(2)
     standin.counts.clear()
@@ -175,10 +178,10 @@ def test_a_whole_run(backend, method, tmp_path):
 
 
 def test_small_replicas_share_the_gpu_and_do_not_notice(standin, tmp_path, monkeypatch):
-    monkeypatch.setattr(resources, "MOST_AT_ONCE", 2)
+    monkeypatch.setattr(resources, "MOST_STREAMS", 2)
     order, enqueue = [], standin.cuda.Stream.enqueue
     monkeypatch.setattr(standin.cuda.Stream, "enqueue", lambda s, *a, **k: (order.append(s), enqueue(s, *a, **k)))
-    keys = {"method": "fourier", "steps": 60, "replicas": 3}
+    keys = {"method": "fourier", "steps": 60, "replicas": 3, "structure_factor": True}  # which cannot be stacked
     on_gpu, on_cpu = (run(tmp_path / f"{name}.h5", backend=name, **keys) for name in ("cuda", "cpu"))
     assert_same_run(on_gpu.path, on_cpu.path, exact=False)
     assert sum(first is not second for first, second in itertools.pairwise(order)) > 120  # they took turns

@@ -157,7 +157,16 @@ def test_doctor_passes_and_can_fail(tmp_path, monkeypatch, capsys):
 def test_bench_reports_every_section(capsys):
     assert main(["bench", "all", "--quick", "--json", "--backend", "cpu"]) == 0
     report = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
-    assert set(report["sections"]) == {"steps", "scaling", "sizes", "terms", "footprint", "accuracy", "projection"}
+    assert set(report["sections"]) == {
+        "steps",
+        "scaling",
+        "sizes",
+        "replicas",
+        "terms",
+        "footprint",
+        "accuracy",
+        "projection",
+    }
     assert all(row["value"] > 0 for rows in report["sections"].values() for row in rows)
     assert main(["bench", "nonsense"]) == 2
 

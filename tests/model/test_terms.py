@@ -96,5 +96,5 @@ def test_cooling_uses_only_the_charges_that_the_terms_conserve(backend, monkeypa
     cooled.backend.write(cooled.workspace.work.real_space[0, 0], np.full((8, 5, 4, 3), 4.0))
     cooled.backend.write(cooled.workspace.work.real_space[1, 1], np.full((8, 5, 4, 3), 1.0))
     cooled.sampler.import_fields()
-    cooled.sampler._step.cooling.update()
-    assert cooled.backend.download(cooled.sampler._step.cooling.factors) == pytest.approx([0.5, 0.5])
+    cooled.sampler.update.cooling.update()
+    assert cooled.backend.download(cooled.sampler.update.cooling.factors) == pytest.approx([0.5, 0.5])

@@ -89,13 +89,13 @@ def test_a_sampler_with_the_wrong_noise_breaks_the_identities(out, monkeypatch):
 
     def with_more_noise(sampler, workspace):
         bind(sampler, workspace)
-        launch = sampler._step._launch
+        launch = sampler.update._launch
 
         def louder():
-            sampler._step._step.noise_amplitude *= 1.1
+            sampler.update._step.noise_amplitude *= 1.1
             launch()
 
-        sampler._step._launch = louder
+        sampler.update._launch = louder
 
     monkeypatch.setattr(FourierSampler, "__init__", with_more_noise)
     run(out, shape=[12, 12, 12], method="fourier", steps=800)

@@ -97,7 +97,7 @@ class Backend(ABC):
         """What does them all at once."""
         return launches
 
-    def side_by_side(self, tasks: Sequence[Iterator[None]]) -> None:
+    def side_by_side(self, tasks: Sequence[Iterator[object]]) -> None:
         """Runs independent tasks to their ends. Each yields where the device may as well be given another's work."""
         for task in tasks:
             for _ in task:

@@ -142,7 +142,7 @@ class CudaBackend(Backend):
             launches()
             return cast(Launch, stream.end_capture().launch)
 
-    def side_by_side(self, tasks: Sequence[Iterator[None]]) -> None:
+    def side_by_side(self, tasks: Sequence[Iterator[object]]) -> None:
         """Each has a stream of its own, so that their kernels share the GPU."""
         if len(tasks) < 2:
             return super().side_by_side(tasks)

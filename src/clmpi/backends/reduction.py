@@ -27,7 +27,8 @@ class Reduction:
     """Sums some rows of a table [row, column] into groups of columns, each column times its weight.
 
     The result, [row, group], goes into `target` from an offset on. Two passes, over short segments and then over
-    their sums, give a GPU enough threads.
+    their sums, give a GPU enough threads. If the table holds the columns of several replicas, one after another, the
+    result is [row, replica, group], and each replica's sums are taken just as if it were alone.
     """
 
     def __init__(
@@ -39,9 +40,10 @@ class Reduction:
         target: Array | None = None,
         weights: np.ndarray | None = None,
         largest: bool = False,
+        replicas: int = 1,
     ) -> None:
         self._backend, self._largest, self._ordered = backend, largest, groups.size > 1
-        self.size = rows.size * groups.size
+        self.size = rows.size * replicas * groups.size
         self.sums = backend.zeros((self.size,), np.float64) if target is None else target
 
         columns = groups.numbers.size
@@ -49,12 +51,14 @@ class Reduction:
         labels = np.arange(columns) // tile * groups.size + groups.numbers
         order = np.argsort(labels, kind="stable")
         starts = np.flatnonzero(np.diff(labels[order], prepend=-1, append=-2)) if columns else np.zeros(1, int)
+        segment_groups = _repeated(groups.numbers[order[starts[:-1]]], groups.size, replicas)
+        starts = np.append(_repeated(starts[:-1], columns, replicas), columns * replicas)
+        weights = None if weights is None else np.tile(weights[order], replicas)
         partial = backend.zeros((rows.size, starts.size - 1), np.float64)
-        self._first, _ = self._bind(table, rows, order, None if weights is None else weights[order], starts, partial)
+        self._first, _ = self._bind(table, rows, _repeated(order, columns, replicas), weights, starts, partial)
 
-        segment_groups = groups.numbers[order[starts[:-1]]]
         order = np.argsort(segment_groups, kind="stable")
-        starts = np.concatenate([[0], np.cumsum(np.bincount(segment_groups, minlength=groups.size))])
+        starts = np.concatenate([[0], np.cumsum(np.bincount(segment_groups, minlength=replicas * groups.size))])
         self._second, self._segments = self._bind(partial, np.arange(rows.size), order, None, starts, self.sums)
 
     def _bind(
@@ -91,3 +95,7 @@ class Reduction:
         self._first()
         self._second()
         return self.sums
+
+
+def _repeated(numbers: np.ndarray, stride: int, count: int) -> np.ndarray:
+    return np.add.outer(stride * np.arange(count), numbers).ravel()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -11,6 +12,7 @@ from clmpi.backends.source import arguments
 from clmpi.bench.harness import SAMPLERS, Bench, Row, rate, stepping, timed
 from clmpi.config.defaults import MEASURE_EVERY
 from clmpi.driver.memory import memory_needed
+from clmpi.driver.stacked import StackedSteppers
 from clmpi.driver.stepper import Stepper
 
 
@@ -101,6 +103,26 @@ def terms(bench: Bench) -> Iterator[Row]:
             )
             ratios.append(further / plain)
         yield Row(name, ratios[0], "plain Fourier steps", f"{ratios[1]:.2f} plain accelerated steps")
+
+
+def replicas(bench: Bench) -> Iterator[Row]:
+    """Small lattices, with a measurement after each step."""
+    for shape, n_tau, count in (([3], 32, 64), ([32], 16, 32), ([8, 8, 8], 16, 2 + 62 * (bench.backend == "cuda"))):
+        keys: dict[str, Any] = {"method": "fourier", "shape": shape, "n_tau": n_tau, "thermalization_steps": 0}
+        count = min(count, 2) if bench.quick else count
+        alone, steppers = bench.stepper(**keys), [bench.stepper(**keys) for _ in range(count)]
+        stacked = StackedSteppers(steppers)
+
+        def advance(stacked: StackedSteppers = stacked, steppers: list[Stepper] = steppers) -> None:
+            stacked.advance(steppers, steppers[0].chain.step + 256)
+
+        one, all_at_once = bench.side_by_side(
+            timed(alone, functools.partial(alone.advance, 256)), timed(alone, advance), rounds=5
+        )
+        name = f"{count} replicas of {'×'.join(map(str, (*shape, n_tau)))} in a stack"
+        yield Row(
+            name, count * one / all_at_once, "times faster", f"{all_at_once / count / 256e-6:.3g} µs for each step"
+        )
 
 
 def sizes(bench: Bench) -> Iterator[Row]:

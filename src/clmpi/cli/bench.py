@@ -23,6 +23,7 @@ SECTIONS = {
     "steps": speed.steps,
     "scaling": scaling.scaling,
     "sizes": speed.sizes,
+    "replicas": speed.replicas,
     "terms": speed.terms,
     "accuracy": accuracy.accuracy,
     "projection": projection.projection,

@@ -80,7 +80,8 @@ def build_parser() -> argparse.ArgumentParser:
         "sections",
         nargs="*",
         metavar="SECTION",
-        help="footprint, steps, scaling, sizes, terms, accuracy, projection or all; steps and scaling if left out",
+        help="footprint, steps, scaling, sizes, replicas, terms, accuracy, projection or all; "
+        "steps and scaling if left out",
     )
     bench.add_argument("--json", action="store_true", help="print JSON instead of tables")
     bench.add_argument("--quick", action="store_true", help="small lattices and short runs, to check that it works")

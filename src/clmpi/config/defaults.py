@@ -36,7 +36,7 @@ def resolve(settings: Settings) -> tuple[Settings, list[str]]:
     _check_fixed_number(settings)
     gas, langevin, forecast = settings.gas, settings.langevin, Forecast(settings)
     is_costly = bool(settings.laboratory.trap or settings.laboratory.traps) or any(
-        own.needs_fields and own.is_default for own in settings.observables
+        own.has_waves and own.is_default for own in settings.observables
     )
     every = max(MEASURE_EVERY[str(langevin.method)], MEASURE_CLOUDS_EVERY * is_costly)
     defaults: dict[str, Any] = {

@@ -99,7 +99,8 @@ class Loop:
 
     def _work(self, steps: int, inbox: Inbox) -> Report:
         chains, end, backend = self._data.chains, self._plan.end, self._plan.resources.backend
-        for stepper in self._plan.steppers:
+        # A stack's replicas start together, or each would need the stack for itself.
+        for stepper in () if self._plan.stacked and self._busy else self._plan.steppers:
             if stepper not in self._busy and self._queue:
                 replica = self._queue.pop(0)
                 stepper.begin(replica, chains[replica], self._output.path, self._plan.start)
@@ -107,7 +108,10 @@ class Loop:
 
         self._unsaved |= {stepper.replica for stepper in self._busy}
         start = time.monotonic()
-        backend.side_by_side([stepper.advancing(min(steps, end - stepper.chain.step)) for stepper in self._busy])
+        if self._plan.stacked and self._busy:
+            self._plan.stacked.advance(self._busy, min(end, steps + min(own.chain.step for own in self._busy)))
+        else:
+            backend.side_by_side([stepper.advancing(min(steps, end - stepper.chain.step)) for stepper in self._busy])
         backend.synchronize()
 
         now, working = time.monotonic(), [stepper.replica for stepper in self._busy if not self._has_ended(stepper)]

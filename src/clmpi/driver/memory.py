@@ -30,7 +30,7 @@ class Bytes(NamedTuple):
         return self.host <= available.host and self.gpu <= available.gpu
 
 
-def memory_needed(settings: Settings, split: tuple[int, int], backend: str) -> Bytes:
+def memory_needed(settings: Settings, split: tuple[int, int], backend: str, copies: int = 1) -> Bytes:
     slab, components, size = Slab(settings.lattice, split), settings.gas.components, complex_bytes(settings)
     field = size * max(size_of(stage.box(0)) for stage in stages(slab))
     messages = 2 * field * (math.prod(split) > 1)
@@ -51,10 +51,14 @@ def memory_needed(settings: Settings, split: tuple[int, int], backend: str) -> B
     else:
         device += field * model.dispersions  # the kernel
 
-    host = BASE_BYTES + 2 * components * field  # the snapshot
+    if any(own.has_waves for own in settings.observables):
+        device += (2 + 2 * components) * field + messages
+        plans += 2
+    device *= copies
+
+    host = BASE_BYTES + 2 * components * field * copies  # the snapshot
     host += 24 * settings.lattice.volume * settings.potential.is_given  # every rank holds all of it
     host += 80 * settings.lattice.volume * (model.far is not None)
-    host += 16 * components * slab.sites * 16 * any(own.needs_fields for own in settings.observables)
     if backend != "cuda":
         return Bytes(host + device + 36 * components * field * 16 // size * (backend == "numpy"))
     # Each plan of cuFFT keeps a work area, as large as its array unless a length has a large prime factor.

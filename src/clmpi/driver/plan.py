@@ -17,6 +17,7 @@ from clmpi.config.defaults import resolve
 from clmpi.driver.custom_names import check_names, continued
 from clmpi.driver.resources import Resources, assign_resources
 from clmpi.driver.restart import StartingFields, find_starting_fields, is_from_before_requeue, read_earlier, reconcile
+from clmpi.driver.stacked import StackedSteppers
 from clmpi.driver.stepper import Stepper
 from clmpi.driver.target import check_targets, first_stage
 from clmpi.observables.custom import Definitions, describe
@@ -40,6 +41,7 @@ class Plan:
     output: Path
     writer: str
     is_resumed: bool
+    stacked: StackedSteppers | None
 
     @property
     def warnings(self) -> list[str]:
@@ -89,7 +91,7 @@ def make_plan(
     begins_anew = any(chain.step == 0 for chain in chains)
     start = world.on_root(lambda: find_starting_fields(settings, output.path)) if begins_anew else None
 
-    resources = assign_resources(world, settings)
+    resources = assign_resources(world, settings, has_script=bool(observables))
     world.on_root(lambda: output.check_space(settings))
     chosen = list(dict.fromkeys([*(earlier.chosen if earlier else ()), *chosen]))
     group = world.split(world.rank // resources.group_size)
@@ -102,7 +104,8 @@ def make_plan(
     data = RunData(settings.updated(compute=used), chosen, bins, chains, jobs, custom)
     for name in earlier.unfiltered if earlier else ():
         resources.warnings.append(f"An earlier release measured {name} on the wrong fields, so it begins afresh.")
-    return Plan(data, resources, group, steppers, start, output.path, output.writer, earlier is not None)
+    stacked = StackedSteppers(steppers) if steppers and resources.stacks else None
+    return Plan(data, resources, group, steppers, start, output.path, output.writer, earlier is not None, stacked)
 
 
 def _describe_job(world: Communicator, resources: Resources, writer: str) -> Launch:

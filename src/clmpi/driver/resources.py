@@ -21,11 +21,13 @@ from clmpi.parallel.gpu_support import check_cuda_aware
 from clmpi.parallel.placement import Placement, find_placement
 from clmpi.samplers import sampler_for
 from clmpi.samplers.build import kernel_build
+from clmpi.samplers.stack import can_be_stacked
 from clmpi.settings.tables import Compute, Settings
 
 Split = tuple[int, int]
-# A GPU is filled by about this many sites. It takes several replicas of a smaller lattice at once.
-GPU_SITES, MOST_AT_ONCE = 2**19, 16
+# About this many sites fill a GPU, or make a CPU's calls cost little. Smaller replicas are stepped several at once.
+ENOUGH_SITES = {"cuda": 2**19, "cpu": 2**14, "numpy": 0}
+MOST_STACKED, MOST_STREAMS = 64, 16
 
 
 class Resources(NamedTuple):
@@ -33,6 +35,7 @@ class Resources(NamedTuple):
     split: Split
     groups: int  # of ranks, which each share a lattice
     at_once: int  # the replicas that each group steps side by side
+    stacks: bool  # whether those share their launches, or have a stream each
     memory: Bytes
     devices: list[str]  # of every rank
     warnings: list[str]
@@ -42,7 +45,7 @@ class Resources(NamedTuple):
         return math.prod(self.split)
 
 
-def assign_resources(world: Communicator, settings: Settings) -> Resources:
+def assign_resources(world: Communicator, settings: Settings, has_script: bool = False) -> Resources:
     """Collective."""
     _candidates(settings, world.size)  # refuses an impossible launch before anything is compiled
     place = find_placement(world)
@@ -59,13 +62,19 @@ def assign_resources(world: Communicator, settings: Settings) -> Resources:
         )
     machine = TYPICAL_GPU if backend.name == "cuda" else TYPICAL_CORE
     split = choose_split(settings, world.size, machine, available, backend.name)
-    needed = memory_needed(settings, split, backend.name)
-    groups, at_once = world.size // math.prod(split), 1
-    if backend.is_asynchronous and groups == world.size:
-        at_once = max(
-            1, min(MOST_AT_ONCE, -(-settings.langevin.replicas // groups), GPU_SITES // settings.lattice.sites)
-        )
-    return Resources(backend, split, groups, at_once, needed, devices, warnings)
+    groups = world.size // math.prod(split)
+    may_stack = can_be_stacked(settings) and not has_script
+    most = MOST_STACKED if may_stack else MOST_STREAMS * backend.is_asynchronous
+    most = min(most, ENOUGH_SITES[backend.name] // settings.lattice.sites) if groups == world.size else 1
+    at_once = _even_share(-(-settings.langevin.replicas // groups), max(1, most))
+    stacks = may_stack and at_once > 1
+    needed = memory_needed(settings, split, backend.name, at_once * (1 + stacks))
+    return Resources(backend, split, groups, at_once, stacks, needed, devices, warnings)
+
+
+def _even_share(count: int, most: int) -> int:
+    """So that the last turn is not left half empty."""
+    return math.ceil(count / math.ceil(count / most))
 
 
 def start_backend(world: Communicator, compute: Compute, build: Build, place: Placement) -> tuple[Backend, list[str]]:

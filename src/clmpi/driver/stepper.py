@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from clmpi.observables.fields import Fields
 from clmpi.parallel.communicator import Communicator
 from clmpi.parallel.slab import Slab
 from clmpi.samplers import density_control, sampler_for, tuning
+from clmpi.samplers.base import Sampler
 from clmpi.samplers.forecast import Forecast
 from clmpi.samplers.measurement import Measurement
 from clmpi.samplers.workspace import Workspace
@@ -25,6 +28,27 @@ from clmpi.settings.schedule import Schedule
 from clmpi.settings.tables import Settings
 from clmpi.storage.fields import SNAPSHOT, Piece, read_slab
 from clmpi.storage.samples import Chain
+
+
+class Batch(NamedTuple):
+    """Steps that need nothing from the host, and those of them after which the field is measured."""
+
+    start: int
+    end: int
+    measured_at: tuple[int, ...]
+
+    def launch(self, sampler: Sampler, measurement: Measurement) -> Iterator[None]:
+        """Yields after each stretch of steps."""
+        for first, last in itertools.pairwise(sorted({self.start, *self.measured_at, self.end})):
+            sampler.advance(first, last - first)
+            if self.measured_at and last <= self.measured_at[-1]:
+                sampler.prepare_measurement()
+                measurement.take()
+            yield
+
+
+# Yields None where a device may as well be given other work. In a stack it yields each batch, and is sent the samples.
+Task = Generator[Batch | None, Arrays, None]
 
 
 class Stepper:
@@ -47,10 +71,9 @@ class Stepper:
         self._fields = self.workspace.work.real_space
         self.sampler = sampler_for(settings)(self.workspace)
         self._measurement = Measurement(self.workspace, self.sampler.euler_step)
-        self._from_fields = [observable for observable in settings.observables if observable.needs_fields]
-        self._from_fields += [ScriptObservables(settings.model, custom)] if custom else []
+        self._script = ScriptObservables(settings.model, custom) if custom else None
         self._net = SafetyNet(self.sampler, self._forecast)
-        self.replica, self.chain = 0, Chain()
+        self.replica, self.chain, self.is_stacked = 0, Chain(), False
 
     def begin(
         self, replica: int, chain: Chain, checkpoint: Path | None = None, start: StartingFields | None = None
@@ -115,34 +138,36 @@ class Stepper:
         """Step and record. Stops if the replica runs away for good."""
         self.backend.side_by_side([self.advancing(count)])
 
-    def advancing(self, count: int) -> Iterator[None]:
-        """The same as a task, which yields after each measurement that it has launched."""
+    def advancing(self, count: int) -> Task:
         chain, end = self.chain, self.chain.step + count
         while chain.step < end and not chain.ran_away:
             snapshot_due = chain.step + self._net.every - chain.step % self._net.every
-            yield from self._advance_batch(min(end, snapshot_due))
+            batch = self._next_batch(min(end, snapshot_due))
+            if self.is_stacked:
+                samples = yield batch
+            else:
+                for _ in batch.launch(self.sampler, self._measurement):
+                    yield None
+            chain.step = batch.end
+            if batch.measured_at:
+                self._record(samples if self.is_stacked else self._collect(), batch.measured_at)
             if chain.step in (snapshot_due, self.schedule.end) and self.check() and chain.step == snapshot_due:
                 self.sampler.export_fields()
                 self._net.keep(chain)
         chain.multipliers = np.array([self.workspace.multipliers, chain.multipliers[1]])
 
-    def _advance_batch(self, end: int) -> Iterator[None]:
-        chain, schedule, room = self.chain, self.schedule, self._batch_size()
+    def _next_batch(self, end: int) -> Batch:
+        start, room = self.chain.step, self._batch_size()
+        step = start
         measured_at: list[int] = []
-        while chain.step < end and len(measured_at) < room:
-            target = min(end, schedule.next_measurement(chain.step))
-            self.sampler.advance(chain.step, target - chain.step)
-            chain.step = target
-            if schedule.is_measured(target):
-                self._take_measurement()
-                measured_at.append(target)
-            yield
-        if measured_at:
-            self._record(self._collect(), measured_at)
+        while step < end and len(measured_at) < room:
+            step = min(end, self.schedule.next_measurement(step))
+            measured_at += [step] * self.schedule.is_measured(step)
+        return Batch(start, step, tuple(measured_at))
 
     def _batch_size(self) -> int:
         """A batch of measurements ends where thermalization does, and where a tuning is due."""
-        if self._from_fields:
+        if self._script:
             return 1
         size = self._measurement.capacity
         if self.chain.step >= self.schedule.thermalization:
@@ -184,16 +209,15 @@ class Stepper:
 
     def _collect(self) -> Arrays:
         samples = self._measurement.collect()
-        if self._from_fields and self._sound_samples(samples):
-            fields = Fields(self.workspace)
-            for observable in self._from_fields:
-                samples |= {name: np.array([value]) for name, value in observable.from_fields(fields).items()}
+        if self._script and self._sound_samples(samples):
+            found = self._script.from_fields(Fields(self.workspace))
+            samples |= {name: np.array([value]) for name, value in found.items()}
         return samples
 
     def _sound_samples(self, samples: Arrays) -> int:
         return self._net.sound_samples(samples, self.chain, self.chain.step > self.schedule.thermalization)
 
-    def _record(self, samples: Arrays, steps: list[int]) -> None:
+    def _record(self, samples: Arrays, steps: Sequence[int]) -> None:
         chain, is_production = self.chain, steps[0] > self.schedule.thermalization
         if sound := self._net.sound_samples(samples, chain, is_production):
             self._check_shapes(samples)
@@ -208,7 +232,7 @@ class Stepper:
             self._tune()
 
     def _check_shapes(self, samples: Arrays) -> None:
-        for phase in self.chain.phases if self._from_fields else ():
+        for phase in self.chain.phases if self._script else ():
             for name, blocks in phase.series.items():
                 if name in samples and (shape := samples[name].shape[1:]) != blocks.sums.shape[1:]:
                     raise InputError(

@@ -12,6 +12,7 @@ import numpy as np
 from clmpi.config.lengths import nearest_fast
 from clmpi.driver.costs import TYPICAL_CORE, TYPICAL_GPU, step_cost
 from clmpi.driver.resources import Resources
+from clmpi.driver.stacked import StackedSteppers
 from clmpi.driver.stepper import Stepper
 from clmpi.observables.custom import Definitions
 from clmpi.parallel.communicator import Communicator
@@ -22,6 +23,7 @@ from clmpi.storage.samples import Chain
 MOST_SITES = {"cpu": 2**16, "numpy": 2**16, "cuda": 2**22}
 # What a site costs once the fields have left the caches, and what a second thread or rank gains, on a CPU.
 CACHE_SITES, OUT_OF_CACHE, THREAD_EFFICIENCY = 2**19, 1.5, 0.8
+STACKED_STEPS = 256
 
 
 class StepTime(NamedTuple):
@@ -32,6 +34,8 @@ class StepTime(NamedTuple):
 def time_steps(group: Communicator, settings: Settings, resources: Resources, custom: Definitions) -> StepTime:
     """Collective over one replica's ranks."""
     backend, most = resources.backend, MOST_SITES[resources.backend.name]
+    if resources.stacks:
+        return StepTime(_seconds_in_stack(settings, resources) / resources.at_once, False)
     if settings.lattice.sites <= most:
         return StepTime(_seconds(Stepper(group, backend, settings, resources.split, (), custom)), False)
     small, threads = _shrunk(settings, most), backend.threads
@@ -61,6 +65,17 @@ def _shrunk(settings: Settings, most: int) -> Settings:
     return settings.updated(
         lattice={"shape": tuple(shape), "n_tau": n_tau}, potential=potential, langevin={"start": "vacuum"}
     )
+
+
+def _seconds_in_stack(settings: Settings, resources: Resources) -> float:
+    steppers = [Stepper(Communicator(), resources.backend, settings, (1, 1)) for _ in range(resources.at_once)]
+    stacked = StackedSteppers(steppers)
+    for replica, stepper in enumerate(steppers):
+        stepper.begin(replica, Chain())
+    stacked.advance(steppers, 2)
+    start = time.perf_counter()
+    stacked.advance(steppers, 2 + STACKED_STEPS)
+    return (time.perf_counter() - start) / STACKED_STEPS
 
 
 def _seconds(stepper: Stepper) -> float:

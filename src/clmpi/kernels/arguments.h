@@ -52,6 +52,8 @@ struct Columns {
   Index run, run_stride, first_mode, volume;
   // Of the tables of results, [row][column].
   Index row_stride;
+  // If above 1, the columns are those of so many whole lattices, one after another: a stack.
+  Index replicas;
 };
 
 struct Packing {
@@ -70,7 +72,7 @@ struct OneField {
 };
 
 struct Charges {
-  Index count;
+  Index count, replicas;
 };
 
 struct FourierStep {
@@ -79,7 +81,7 @@ struct FourierStep {
 };
 
 struct Wall {
-  Index item_stride;
+  Index item_stride, volume, replicas;
   double depth;
 };
 
@@ -91,6 +93,11 @@ struct LocalWall {
 struct Estimator {
   double per_site;    // 1 over the number of sites in space and tau
   double euler_step;  // of the local method; 0 for the Fourier method
+};
+
+struct WavePair {
+  Index is_density, created, annihilated;
+  double scale;
 };
 
 struct Listed {

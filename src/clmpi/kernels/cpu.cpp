@@ -8,11 +8,12 @@
 #include "reduction.h"
 #include "sums.h"
 #include "wall.h"
+#include "waves.h"
 #include "observables.h"
 
 // Sums over tau for chunks of columns, so that the sums stay in cache while the fields stream by.
 // The hardware cannot foresee the jump to the next tau, so `add` prefetches it.
-template <class Sums, class Lanes, class Add>
+template <class Sums, class Stored, class Lanes, class Add>
 static void sum_columns(const Columns& columns, double* table, int threads, Add add) {
   constexpr Index STRIDE = width<Lanes>, CHUNK = STRIDE * std::clamp<Index>(16384 / sizeof(Sums), 4, 128);
 #pragma omp parallel for num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
@@ -22,17 +23,17 @@ static void sum_columns(const Columns& columns, double* table, int threads, Add 
     std::fill_n(sums, count, Sums{});
     for (Index tau = 0; tau < columns.n_tau; ++tau)
       for (Index i = 0; i < count; ++i) add(tau, begin + i * STRIDE, sums[i]);
-    for (Index i = 0; i < count; ++i) store_rows<Lanes>(sums[i], table + begin + i * STRIDE, columns.row_stride);
+    for (Index i = 0; i < count; ++i) store_rows<Lanes, Stored>(sums[i], table + begin + i * STRIDE, columns.row_stride);
   }
 }
 
 extern "C" void interact(Real* work, double* table, const Constants& given, const Real* potential, const Real* far,
-                         const Columns& sites, const Forcing& parameters, int threads) {
+                         Real* kept, const Columns& sites, const Forcing& parameters, int threads) {
   const Constants constants = given;  // local copies cannot alias the fields
   const Forcing p = parameters;
-  sum_columns<SiteSums, Reals>(sites, table, threads, [=](Index tau, Index site, SiteSums& sums) INLINED {
+  sum_columns<SiteSums, SiteSums, Reals>(sites, table, threads, [=](Index tau, Index site, SiteSums& sums) INLINED {
     for (int c = 0; c < COMPONENTS; ++c) prefetch_columns<LANES>(sites, work, c, tau + 1, site);
-    interact_site(sites, p, work, constants, potential, far, tau, site, sums);
+    interact_site(sites, p, work, constants, potential, far, kept, tau, site, sums);
   });
 }
 
@@ -62,13 +63,36 @@ extern "C" void measure_modes(const Real* state, const Real* forces, const doubl
                               const Columns& modes, const Estimator& p, int threads) {
   for (int component = 0; component < COMPONENTS; ++component) {
     double* own = results + component * (sizeof(ModeSums) / sizeof(Doubles)) * modes.row_stride;
-    sum_columns<ModeSums, Doubles>(modes, own, threads, [=](Index frequency, Index mode, ModeSums& sums) INLINED {
+    // A mode's sums carry its mean fields from one frequency to the next.
+    struct Sums : ModeSums {
+      MeanFields mean;
+    };
+    sum_columns<Sums, ModeSums, Doubles>(modes, own, threads, [=](Index frequency, Index mode, Sums& sums) INLINED {
       prefetch_columns<width<Doubles>>(modes, state, component, frequency + 1, mode);
       prefetch_columns<width<Doubles>>(modes, forces, component, frequency + 1, mode);
-      sums.add(load_mode(modes, p, state, forces, table, matsubara, self_energies, curvatures, component, frequency, mode));
+      if (frequency == 0) sums.mean = load_mean_fields(modes, p, self_energies, curvatures, component, mode);
+      sums.add(load_mode(modes, p, state, forces, table, matsubara, sums.mean, component, frequency, mode));
     });
   }
 }
+
+#if KEEPS_FIELDS
+extern "C" void form_pair(const Real* kept, const Real* weights, const Real* factors, Real* pair, const Columns& columns,
+                          const WavePair& parameters, int threads) {
+#pragma omp parallel for num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
+  for (Index tau = 0; tau < columns.n_tau; ++tau) {
+    const Columns sites = columns;
+    const WavePair p = parameters;
+    for (Index site = 0; site < sites.n_columns; site += LANES) form_pair_at(sites, p, kept, weights, factors, pair, tau, site);
+  }
+}
+
+extern "C" void multiply_pair(const Real* pair, double* table, const Columns& modes, const WavePair& p, int threads) {
+  sum_columns<WaveSums, WaveSums, Doubles>(modes, table, threads, [=](Index frequency, Index mode, WaveSums& sums) INLINED {
+    sums.add(modes, p, pair, frequency, mode);
+  });
+}
+#endif
 
 extern "C" void find_overlaps(const Real* state, const Index* columns, const double* trial, double* table,
                               const Columns& modes, const Listed& p, int threads) {
@@ -85,11 +109,11 @@ extern "C" void find_image(const Real* state, const Index* columns, const Index*
 }
 
 extern "C" void cooling_factors(const double* norms, const double* charges, double* factors, const Charges& p, int) {
-  find_cooling_factors(p, norms, charges, factors);
+  for (Index replica = 0; replica < p.replicas; ++replica) find_cooling_factors(p, norms, charges, factors, replica);
 }
 
 extern "C" void zero_mode_wall(Real* state, Real* work, double* at_wall, const Wall& p, int) {
-  hold_zero_mode(p, state, work, at_wall);
+  for (Index replica = 0; replica < p.replicas; ++replica) hold_zero_mode(p, state, work, at_wall, replica);
 }
 
 extern "C" void find_wall(Real* statics, double* held, const Columns& sites, const LocalWall& p, int threads) {

@@ -15,7 +15,7 @@ extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, c
     for (Index chunk = 0; chunk < chunks; ++chunk) {
       const Columns modes = columns;  // local copies cannot alias the arrays
       const FourierStep p = parameters;
-      const Real lambda = p.cool ? cooling[component] : 1;
+      const StepSizes<Real> sizes = sizes_of(p, cooling, component);
       const Index run = chunk / chunks_per_run, begin = chunk % chunks_per_run * CHUNK, end = min(begin + CHUNK, modes.run);
       NoiseBatch now, next;
       for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
@@ -31,7 +31,47 @@ extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, c
           });
           for (Index i = 0; i < count; i += LANES)
             step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode + i, count - i,
-                      lambda, now.at(first + i) + next.at(first + i));
+                      sizes, now.at(first + i) + next.at(first + i));
         }
+    }
+}
+
+// Each replica's noise runs through all its frequencies, so it fills the lanes however few sites there are.
+extern "C" void draw_for_stack(Real* noises, const Index* replica_keys, const Columns& columns, const Noise& noise,
+                               int threads) {
+  const Index sites = columns.n_tau * columns.volume;
+#pragma omp parallel for num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
+  for (Index replica = 0; replica < columns.replicas; ++replica) {
+    const Columns modes = columns;
+    const RoundKeys keys(Noise{replica_keys[2 * replica], replica_keys[2 * replica + 1], 0, 0});
+    NoiseBatch now, next;
+    for (int component = 0; component < COMPONENTS; ++component) {
+      Real* row = noises + 2 * noise_index(modes, component, 0, replica * modes.volume);
+      for (Index first = 0, mode = 0; first < sites; first += NoiseBatch::SITES) {
+        const Index count = min(NoiseBatch::SITES, sites - first);
+        now.fill(keys, noise.step, component, first, count, [](Index) INLINED {});
+        next.fill(keys, noise.step + 1, component, first, count, [](Index) INLINED {});
+        for (Index site = first; site < first + count; ++site) {
+          const Complex<Real> eta = now.one_at(site) + next.one_at(site);
+          row[2 * mode] = eta.re, row[2 * mode + 1] = eta.im;
+          if (++mode == modes.volume) mode = 0, row += 2 * modes.n_columns;
+        }
+      }
+    }
+  }
+}
+
+extern "C" void step_stack(Real* state, Real* work, const Real* root_kernel, const double* table, const double* matsubara,
+                           const double* cooling, const double* step_sizes, const Real* noises, const Columns& columns,
+                           const FourierStep& parameters, int threads) {
+#pragma omp parallel for collapse(2) num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
+  for (int component = 0; component < COMPONENTS; ++component)
+    for (Index mode = 0; mode < columns.n_columns; mode += LANES) {
+      const Columns modes = columns;
+      const FourierStep p = parameters;
+      const StepSizes<Reals> sizes = sizes_in_stack(modes, p, step_sizes, cooling, component, mode);
+      for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
+        step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode, modes.n_columns - mode,
+                  sizes, load_complex<Reals>(noises, noise_index(modes, component, frequency, mode)));
     }
 }

@@ -13,6 +13,7 @@
 #include "statics.h"
 #include "sums.h"
 #include "wall.h"
+#include "waves.h"
 
 #include "observables.h"
 
@@ -20,7 +21,7 @@
 #define STEP_KERNEL extern "C" __global__ void __launch_bounds__(256, 4)
 #define OTHER_KERNEL extern "C" __global__ void __launch_bounds__(256)
 // Unless it has more sums for a site than 64 registers hold.
-#define SUMMING_KERNEL extern "C" __global__ void __launch_bounds__(256, sizeof(SiteSums) > 48 || HAS_FAR_FIELD || HAS_EXCHANGE ? 1 : 4)
+#define SUMMING_KERNEL extern "C" __global__ void __launch_bounds__(256, sizeof(SiteSums) > 48 || HAS_FAR_FIELD || HAS_EXCHANGE || KEEPS_FIELDS ? 1 : 4)
 
 KERNEL Index thread_number() { return Index(blockIdx.x) * blockDim.x + threadIdx.x; }
 
@@ -89,12 +90,12 @@ OTHER_KERNEL exchange_static(Real* fields, Real* statics, const Constants* const
 }
 
 SUMMING_KERNEL interact(Real* work, double* table, const Constants* constants, const Real* potential,
-                        const Real* far, Columns sites, Forcing p) {
+                        const Real* far, Real* kept, Columns sites, Forcing p) {
   const Index site = thread_number();
   if (site >= sites.n_columns) return;
   SiteSums sums = {};
   ONE_AT_A_TIME for (Index tau = 0; tau < sites.n_tau; ++tau)
-    interact_site(sites, p, work, *constants, potential, far, tau, site, sums);
+    interact_site(sites, p, work, *constants, potential, far, kept, tau, site, sums);
   store_rows<Reals>(sums, table + site, sites.row_stride);
 }
 
@@ -120,7 +121,28 @@ STEP_KERNEL fourier_step(Real* __restrict__ state, Real* __restrict__ work, cons
   const Index step = present_step(noise);
   const Complex<Real> eta = draw(noise, step, component, global) + draw(noise, step + 1, component, global);
   step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode, 1,
-            p.cool ? cooling[component] : 1, eta);
+            sizes_of(p, cooling, component), eta);
+}
+
+// The grid of these two is (modes of all replicas, frequencies, components).
+STEP_KERNEL draw_for_stack(Real* noises, const Index* keys, Columns modes, Noise noise) {
+  const Index column = thread_number(), replica = column / modes.volume, step = present_step(noise);
+  if (column >= modes.n_columns) return;
+  const Index global = blockIdx.y * modes.volume + column % modes.volume;
+  noise.key_0 = keys[2 * replica], noise.key_1 = keys[2 * replica + 1];
+  store_complex(noises, noise_index(modes, blockIdx.z, blockIdx.y, column),
+                draw(noise, step, blockIdx.z, global) + draw(noise, step + 1, blockIdx.z, global), 1);
+}
+
+STEP_KERNEL step_stack(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ root_kernel,
+                       const double* table, const double* matsubara, const double* cooling, const double* sizes,
+                       const Real* noises, Columns modes, FourierStep p) {
+  const Index mode = thread_number(), frequency = blockIdx.y;
+  const int component = blockIdx.z;
+  if (mode >= modes.n_columns) return;
+  step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode, 1,
+            sizes_in_stack(modes, p, sizes, cooling, component, mode),
+            load_complex<Reals>(noises, noise_index(modes, component, frequency, mode)));
 }
 
 // The grid is (spatial modes, components).
@@ -151,11 +173,11 @@ STEP_KERNEL shift_slices(Real* state, Real* work, const double* table, const Rea
 }
 
 OTHER_KERNEL cooling_factors(const double* norms, const double* charges, double* factors, Charges p) {
-  if (thread_number() == 0) find_cooling_factors(p, norms, charges, factors);
+  if (thread_number() < p.replicas) find_cooling_factors(p, norms, charges, factors, thread_number());
 }
 
 OTHER_KERNEL zero_mode_wall(Real* state, Real* work, double* at_wall, Wall p) {
-  if (thread_number() == 0) hold_zero_mode(p, state, work, at_wall);
+  if (thread_number() < p.replicas) hold_zero_mode(p, state, work, at_wall, thread_number());
 }
 
 OTHER_KERNEL find_wall(Real* statics, double* held, Columns sites, LocalWall p) {
@@ -178,11 +200,25 @@ OTHER_KERNEL measure_modes(const Real* state, const Real* forces, const double* 
   const Index mode = thread_number();
   const int component = blockIdx.y;
   if (mode >= modes.n_columns) return;
+  const MeanFields mean = load_mean_fields(modes, p, self_energies, curvatures, component, mode);
   ModeSums sums = {};
   for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
-    sums.add(load_mode(modes, p, state, forces, table, matsubara, self_energies, curvatures, component, frequency, mode));
+    sums.add(load_mode(modes, p, state, forces, table, matsubara, mean, component, frequency, mode));
   double* own = results + component * (sizeof(ModeSums) / sizeof(Doubles)) * modes.row_stride;
   store_rows<Doubles>(sums, own + mode, modes.row_stride);
+}
+
+// The grid is (sites, slices).
+OTHER_KERNEL form_pair(const Real* kept, const Real* weights, const Real* factors, Real* pair, Columns sites, WavePair p) {
+  if (thread_number() < sites.n_columns) form_pair_at(sites, p, kept, weights, factors, pair, blockIdx.y, thread_number());
+}
+
+OTHER_KERNEL multiply_pair(const Real* pair, double* table, Columns modes, WavePair p) {
+  const Index mode = thread_number();
+  if (mode >= modes.n_columns) return;
+  WaveSums sums = {};
+  for (Index frequency = 0; frequency < modes.n_tau; ++frequency) sums.add(modes, p, pair, frequency, mode);
+  store_rows<Doubles>(sums, table + mode, modes.row_stride);
 }
 
 // The grid of these two is (listed modes, components).

@@ -31,11 +31,13 @@ struct Site : Fields {
   MEMBER Number with_exchange(Number F, int c, Real scale) const { return F + scale * exchange.force(c); }
   MEMBER Number with_exchange_bar(Number F, int c, Real scale) const { return F + scale * exchange.force_bar(c); }
   MEMBER Number response(const Terms& change) const { return interaction.response(change) + exchange.action(change.exchange); }
+  MEMBER Number exchange_action() const { return exchange.action(constants.terms.exchange); }
 #else
   MEMBER Number mean_field(int c) const { return interaction.mean_field(c); }
   MEMBER Number with_exchange(Number F, int, Real) const { return F; }
   MEMBER Number with_exchange_bar(Number F, int, Real) const { return F; }
   MEMBER Number response(const Terms& change) const { return interaction.response(change); }
+  MEMBER Number exchange_action() const { return Number{}; }
 #endif
 
   // The density of particles, -T d ln Z / dV_c(x).
@@ -44,6 +46,15 @@ struct Site : Fields {
     if (!HAS_EXCHANGE) return own;
     return own + b(c) * with_exchange(Number{}, c, -0.5) + with_exchange_bar(Number{}, c, -0.5) * psi(c);
   }
+
+  // What stands for psi+ and for psi in a normal-ordered product.
+  MEMBER Number created(int c) const { return root_of_damping() * b(c); }
+  MEMBER Number annihilated(int c) const {
+    const Reals root = root_of_damping();
+    const Number own = slicing::density(root * psi(c), mean_field(c));
+    return HAS_EXCHANGE ? own - (root > 0 ? 1 / root : Reals{}) * with_exchange(Number{}, c, 1) : own;
+  }
+  MEMBER Reals root_of_damping() const { return HAS_POTENTIAL ? square_root(damping) : damping; }
 };
 
 KERNEL Reals potential_at(const Real* potential, Index column) {
@@ -66,11 +77,11 @@ KERNEL Densities densities_of(const Fields& fields, Reals damping, const Constan
   return n;
 }
 
-// With p.less = 1, it leaves F - psi and F_bar - b.
+// With p.less = 1, it leaves F - psi and F_bar - b. `kept` gets the fields for waves.h, if an observable needs them.
 template <class Sums>
 KERNEL void interact_site(const Columns& sites, const Forcing& p, Real* __restrict__ work, const Constants& constants,
-                          const Real* __restrict__ potential, const Real* __restrict__ far, Index tau, Index column,
-                          Sums& sums) {
+                          const Real* __restrict__ potential, const Real* __restrict__ far, Real* __restrict__ kept,
+                          Index tau, Index column, Sums& sums) {
   const Index at = 2 * column_index(sites, PSI, 0, tau, column), count = sites.n_columns - column;
   const Fields fields = {work + at, sites.item_stride};
   const Reals u = potential_at(potential, column), damping = damping_by(u);
@@ -82,6 +93,12 @@ KERNEL void interact_site(const Columns& sites, const Forcing& p, Real* __restri
   const Site site = {fields, constants, damping, n, interaction};
 #endif
   sums.add(site);
+#if KEEPS_FIELDS
+  UNROLL for (int c = 0; c < COMPONENTS; ++c) {
+    store_complex(kept + at, c * sites.item_stride, site.annihilated(c), count);
+    store_complex(kept + at, (COMPONENTS + c) * sites.item_stride, site.created(c), count);
+  }
+#endif
 
   const Real scale = p.scale;
   UNROLL for (int c = 0; c < COMPONENTS; ++c) {

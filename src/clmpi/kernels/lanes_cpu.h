@@ -126,6 +126,18 @@ KERNEL void store(T* to, V value) {
   *(Unaligned*)to = convert<Unaligned>(value);
 }
 
+// Of `count` values that each hold for `length` columns, those from this column on.
+template <class V>
+KERNEL V spread(const double* values, Index count, Index length, Index column) {
+  V lanes;
+  Index at = column / length, left = length - column % length;
+  UNROLL for (int lane = 0; lane < width<V>; ++lane) {
+    lanes[lane] = values[at];
+    if (--left == 0 && at + 1 < count) ++at, left = length;
+  }
+  return lanes;
+}
+
 // The sites at z + OFFSET, given that the one beyond the end of the row is row[beyond].
 template <int OFFSET>
 KERNEL Reals load_along_row(const Real* row, Index z, Index n_z, Index beyond) {
@@ -208,8 +220,12 @@ KERNEL void store_pairs(Real* to, Reals first, Reals second, Index count) {
   memcpy(to, all, 2 * count * sizeof(Real));
 }
 
-template <class V>
-KERNEL V square_root(V value) {
+KERNEL Doubles square_root(Doubles value) {
+  UNROLL for (int lane = 0; lane < width<Doubles>; ++lane) value[lane] = __builtin_sqrt(value[lane]);
+  return value;
+}
+
+KERNEL Floats square_root(Floats value) {
 #if defined(__AVX512F__)
   return _mm512_sqrt_ps(value);
 #elif defined(__AVX2__)
@@ -219,7 +235,7 @@ KERNEL V square_root(V value) {
 #elif defined(__aarch64__)
   return vsqrtq_f32(value);
 #else
-  for (int lane = 0; lane < width<V>; ++lane) value[lane] = __builtin_sqrtf(value[lane]);
+  for (int lane = 0; lane < width<Floats>; ++lane) value[lane] = __builtin_sqrtf(value[lane]);
   return value;
 #endif
 }

@@ -52,6 +52,11 @@ KERNEL void store(T* to, V value) {
   *to = value;
 }
 
+template <class V>
+KERNEL V spread(const double* values, Index, Index length, Index column) {
+  return V(values[column / length]);
+}
+
 template <int OFFSET>
 KERNEL Real load_along_row(const Real* row, Index z, Index n_z, Index beyond) {
   return row[z == (OFFSET < 0 ? 0 : n_z - 1) ? beyond : z + OFFSET];
@@ -69,6 +74,7 @@ KERNEL void store_pairs(Real* to, Real first, Real second, Index) {
 }
 
 KERNEL float square_root(float value) { return sqrtf(value); }
+KERNEL double square_root(double value) { return sqrt(value); }
 
 KERNEL void multiply_words(Words word, unsigned int factor, Words& high, Words& low) {
   high = __umulhi(word, factor);

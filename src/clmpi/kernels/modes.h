@@ -27,21 +27,40 @@ KERNEL Complex<V> matsubara_term(const double* matsubara, Index frequency) {
   return {broadcast<V>(T(matsubara[2 * frequency])), broadcast<V>(T(matsubara[2 * frequency + 1]))};
 }
 
+// From a table [row][replica].
+template <class V, class T>
+KERNEL V of_replica(const Columns& modes, const double* table, int row, Index mode) {
+  if (modes.replicas <= 1) return broadcast<V>(T(table[row]));
+  return spread<V>(table + row * modes.replicas, modes.replicas, modes.volume, mode);
+}
+
 // One component of one mode q = (omega, k), as the observables see it.
 struct Mode {
   bool is_static, is_last;  // of the frequencies
   Doubles rate, filter, low_noise;
   Amplitude z;  // e^{-i omega}
   Amplitude A, psi, b, F, F_bar;
-  double self_energy;   // a Sigma: any constant near the next
+  Doubles self_energy;  // a Sigma: any constant near the next
   Amplitude curvature;  // dF/dpsi in real space, averaged over this configuration
   double euler_step;    // of the local method, and 0 for the others
 };
 
-// `curvatures` are sums over the whole lattice, real and imaginary for each component.
+// What is the same at all frequencies. `curvatures` are sums over a lattice, real and imaginary for each component.
+struct MeanFields {
+  Doubles self_energy;
+  Amplitude curvature;
+};
+
+KERNEL MeanFields load_mean_fields(const Columns& modes, const Estimator& p, const double* self_energies,
+                                   const double* curvatures, int component, Index mode) {
+  const Amplitude sum = {of_replica<Doubles, double>(modes, curvatures, 2 * component, mode),
+                         of_replica<Doubles, double>(modes, curvatures, 2 * component + 1, mode)};
+  return {of_replica<Doubles, double>(modes, self_energies, component, mode), p.per_site * sum};
+}
+
 KERNEL Mode load_mode(const Columns& modes, const Estimator& p, const Real* state, const Real* forces,
-                      const double* tables, const double* matsubara, const double* self_energies,
-                      const double* curvatures, int component, Index frequency, Index mode) {
+                      const double* tables, const double* matsubara, const MeanFields& mean, int component,
+                      Index frequency, Index mode) {
   const double* table = table_of(modes, tables, component);
   const Index at = column_index(modes, PSI, component, frequency, mode);
   const Index at_bar = column_index(modes, PSI_BAR, component, frequency, mode);
@@ -58,7 +77,7 @@ KERNEL Mode load_mode(const Columns& modes, const Estimator& p, const Real* stat
           conj(load_complex<Doubles>(state, at_bar)),
           w * load_complex<Doubles>(forces, at),
           w * conj(load_complex<Doubles>(forces, at_bar)),
-          self_energies[component],
-          p.per_site * matsubara_term<Doubles, double>(curvatures, component),
+          mean.self_energy,
+          mean.curvature,
           p.euler_step};
 }

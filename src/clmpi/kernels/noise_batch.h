@@ -44,6 +44,8 @@ class NoiseBatch {
     return {load<Reals>(re + (site - begin)), load<Reals>(im + (site - begin))};
   }
 
+  MEMBER Complex<Real> one_at(Index site) const { return {re[site - begin], im[site - begin]}; }
+
  private:
   alignas(64) float re[SITES + 5 * BLOCK], im[SITES + 5 * BLOCK];
   Index begin;

@@ -40,12 +40,13 @@ KERNEL void apply_wall_push(const Columns& modes, const LocalWall& p, const Real
 
 // Keeps Re(b psi) of the static zero mode above -depth, by scaling that mode. It is spread too thin
 // for the wall above. Reports whether it is at the wall.
-KERNEL void hold_zero_mode(const Wall& p, Real* state, Real* work, double* at_wall) {
+KERNEL void hold_zero_mode(const Wall& p, Real* state, Real* work, double* at_wall, Index replica) {
+  state += 2 * replica * p.volume, work += 2 * replica * p.volume;
   double occupation = 0;
   for (int c = 0; c < COMPONENTS; ++c)
     for (int part = 0; part < 2; ++part)
       occupation += double(state[2 * c * p.item_stride + part]) * state[2 * (COMPONENTS + c) * p.item_stride + part];
-  *at_wall = occupation < -0.999 * p.depth;
+  at_wall[replica] = occupation < -0.999 * p.depth;
   if (!(occupation < -1.001 * p.depth)) return;
   const Real factor = sqrt(-p.depth / occupation);
   for (int item = 0; item < 2 * COMPONENTS; ++item)

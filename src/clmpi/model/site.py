@@ -10,6 +10,7 @@ from clmpi.model.slicing.base import NOTHING_AFAR, Afar, Slicing
 from clmpi.model.terms.base import Exchanged, Interactions
 
 NO_EXCHANGE = Exchanged(*np.zeros(4))
+NUDGE = 1 / 64  # for a derivative of what is nearly linear, in single precision too
 
 
 class Site:
@@ -24,7 +25,7 @@ class Site:
     ) -> None:
         """From the filtered fields, and the potential's rates."""
         self._slicing, self.psi, self.b, self.damping = slicing, psi, b, slicing.damping(u)
-        self.n = self.damping * b * psi
+        self._terms, self.n = terms, self.damping * b * psi
         self.interaction = slicing.interaction(terms, self.n, afar)
         # Its forces are those on the fields with the root of the damping in them.
         self.exchange = self._exchanged(terms)
@@ -45,6 +46,15 @@ class Site:
 
     def response(self, change: Interactions) -> np.ndarray:
         return self.interaction.response(change) + self._exchanged(change).action
+
+    def pair_correction(self, weights: np.ndarray) -> np.ndarray:
+        """What the square of Σ_c weight_c density_c has too much on one site, as its particles meet in the slice."""
+        weighted = weights.reshape(-1, *(1,) * (self.n.ndim - 1)) * self.n
+        denser, thinner = (
+            self._slicing.remainder(self._slicing.interaction(self._terms, self.n + own * weighted).mean_field())
+            for own in (NUDGE, -NUDGE)
+        )
+        return (weighted * (thinner - denser)).sum(axis=0) / (2 * NUDGE)
 
     @property
     def created(self) -> np.ndarray:

@@ -5,28 +5,46 @@ from __future__ import annotations
 import numpy as np
 
 from clmpi.model.momenta import velocities
+from clmpi.model.site import Site
 from clmpi.model.terms.rotation import Rotation
-from clmpi.observables.base import Observable, Quantity, Unit
-from clmpi.observables.fields import Fields
+from clmpi.observables.base import Arrays, Observable, Quantity, Sum, Transfers, Unit, Waves, Wish
+from clmpi.observables.grid import Grid
+from clmpi.observables.profile import DensityProfile
 
 INERTIA = Unit(energy=-1)  # in ħ²
 
 
 class AngularMomentum(Observable):
-    needs_fields = True
+    site_sums = DensityProfile.site_sums
+    has_waves = True
 
     @property
     def applies(self) -> bool:
         return self.model.term(Rotation) is not None
 
-    def from_fields(self, fields: Fields) -> dict[str, np.ndarray]:
-        lattice, (x, y, *_), index = self.model.lattice, fields.x, fields._grid.indices
-        p_x, p_y = (velocities(lattice, axis)[index[axis]] / 2 for axis in (0, 1))
-        turning = p_y * fields.fourier(x * fields.psi) - p_x * fields.fourier(y * fields.psi)
-        mass = np.tensordot(self.model.gas.masses / 2, fields.psi_bar * fields.psi, 1)
+    def at_sites(self, site: Site) -> Arrays:
+        return DensityProfile(self.model).at_sites(site)
+
+    def waves(self, grid: Grid) -> dict[str, Waves]:
         return {
-            "angular_momentum": fields.total((fields.psi_bar_k * turning).sum(axis=0)),
-            "rigid_moment_of_inertia": lattice.volume * fields.mean(mass * (x**2 + y**2)),
+            f"moment {axis} {c}": Transfers(c, c, grid.on_sites(grid.coordinates[axis]))
+            for axis in (0, 1)
+            for c in range(self.model.components)
+        }
+
+    def sums(self, grid: Grid) -> dict[str, Wish]:
+        """x p_y − y p_x"""
+        x, y, *_ = grid.coordinates
+        p_x, p_y = (velocities(self.model.lattice, axis)[grid.indices[axis]] / 2 for axis in (0, 1))
+        sums: dict[str, Wish] = {"spread": Sum("density", weights=grid.on_sites(x**2 + y**2))}
+        for axis, weights in enumerate((p_y, -p_x)):
+            sums |= {own: Sum(own, weights=weights) for own in self.waves(grid) if own.startswith(f"moment {axis}")}
+        return sums
+
+    def samples(self, sums: Arrays, grid: Grid) -> Arrays:
+        return {
+            "angular_momentum": np.sum([values for name, values in sums.items() if name != "spread"], axis=0),
+            "rigid_moment_of_inertia": sums["spread"] @ (self.model.gas.masses / 2),
         }
 
     def quantities(self) -> dict[str, Quantity]:

@@ -5,7 +5,7 @@
     the host    turns the totals into a sample, which is stored       `samples`
     a reader    turns the means of the samples into results           `quantities`
 
-An observable that needs more than such sums takes the fields themselves, in `from_fields`.
+Products of two fields in momentum space, which need transforms of their own, come from `waves`.
 """
 
 from __future__ import annotations
@@ -21,7 +21,6 @@ from clmpi.model.hamiltonian import Model
 from clmpi.model.site import Site
 
 if TYPE_CHECKING:
-    from clmpi.observables.fields import Fields
     from clmpi.observables.grid import Grid
 
 Arrays = dict[str, np.ndarray]
@@ -80,6 +79,24 @@ class Image(NamedTuple):
 Wish = Sum | Largest | Probe | Image
 
 
+class Densities(NamedTuple):
+    """n_k n_−k / V on each slice, where n is the sum of the components' densities with these weights."""
+
+    weights: np.ndarray
+    window: np.ndarray | None = None  # of each distance on the whole lattice: it multiplies their correlation
+
+
+class Transfers(NamedTuple):
+    """ψ†_k of one component, times the transform of ψ of another, which has first been multiplied on each site."""
+
+    created: int
+    annihilated: int
+    factors: np.ndarray | None = None
+
+
+Waves = Densities | Transfers
+
+
 class Unit(NamedTuple):
     """Powers of the volume of a site, and of the energy."""
 
@@ -118,7 +135,7 @@ class Observable:
     key: ClassVar[str | None] = None  # of [measure], which switches it on; without one it is always on
     site_sums: ClassVar[Struct | None] = None
     mode_sums: ClassVar[Struct | None] = None
-    needs_fields: ClassVar[bool] = False
+    has_waves: ClassVar[bool] = False
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -138,6 +155,11 @@ class Observable:
         """Whether it is measured without being asked for."""
         return self.key is None
 
+    @property
+    def measures_stacks(self) -> bool:
+        """Whether it can be measured on several replicas at once."""
+        return not self.has_waves
+
     def at_sites(self, site: Site) -> Arrays:
         """The twin of `site_sums`, from fields [component, τ, site]."""
         return {}
@@ -146,15 +168,15 @@ class Observable:
         """The twin of `mode_sums`."""
         return {}
 
+    def waves(self, grid: Grid) -> dict[str, Waves]:
+        """A `Sum` takes their names as it does a member of `mode_sums`, but gives no axis for the component."""
+        return {}
+
     def sums(self, grid: Grid) -> dict[str, Wish]:
         return {}
 
     def samples(self, sums: Arrays, grid: Grid) -> Arrays:
         """What is stored, by name. All arrays have a first axis that counts the measurements."""
-        return {}
-
-    def from_fields(self, fields: Fields) -> Mapping[str, np.ndarray | complex]:
-        """The same for one measurement. Collective."""
         return {}
 
     def arrays(self, bins: int) -> dict[str, tuple[int, ...]]:

@@ -27,6 +27,10 @@ class Condensate(Observable):
     def objection(self) -> str:
         return "it looks for a real mode at rest, and this gas's condensate moves." * self.model.has_currents
 
+    @property
+    def measures_stacks(self) -> bool:
+        return self.model.is_uniform
+
     @functools.cached_property
     def _trial(self) -> np.ndarray:
         """[component, *the waves that are kept]"""

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from clmpi.errors import InputError
 from clmpi.model.hamiltonian import Model
-from clmpi.observables.base import DENSITY, ENERGY, ENERGY_DENSITY, Observable, Quantity
+from clmpi.observables.base import DENSITY, ENERGY, ENERGY_DENSITY, Quantity
 from clmpi.observables.fields import Fields
 from clmpi.observables.grid import distances
 from clmpi.parallel.slab import Slab
@@ -66,12 +66,11 @@ def describe(definitions: Definitions) -> dict[str, Description]:
     }
 
 
-class ScriptObservables(Observable):
-    needs_fields = True
+class ScriptObservables:
+    """Collective. They take the fields themselves, on the host."""
 
     def __init__(self, model: Model, definitions: Definitions) -> None:
-        super().__init__(model)
-        self._definitions = definitions
+        self.model, self._definitions = model, definitions
 
     def from_fields(self, fields: Fields) -> dict[str, np.ndarray]:
         plain = {name: own for name, own in self._definitions.items() if not isinstance(own, CustomObservable)}

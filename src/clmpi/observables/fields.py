@@ -11,7 +11,6 @@ from clmpi.backends.reduction import Groups
 from clmpi.model.hamiltonian import Model
 from clmpi.model.momenta import wave_numbers
 from clmpi.model.site import Site
-from clmpi.model.terms.potential import coordinates
 from clmpi.observables.grid import Grid
 from clmpi.parallel.communicator import Communicator
 
@@ -64,23 +63,12 @@ class Fields:
     @property
     def pair_correction(self) -> np.ndarray:
         """[τ, *space]. Take it from the square of the total density on one site, to make that exact for the slicing."""
-        return self._pair_correction(np.ones(1)) + 2 * self._site.exchange.action
-
-    def _pair_correction(self, weights: np.ndarray) -> np.ndarray:
-        """The same for a density that weights the components."""
-        model, n, nudge = self._source.model, self._site.n, 1e-5
-        weighted = weights.reshape(-1, *(1,) * (n.ndim - 1)) * n
-        denser, thinner = (
-            model.slicing.remainder(model.slicing.interaction(model.interactions, n + own * weighted).mean_field())
-            for own in (nudge, -nudge)
-        )
-        return (weighted * (thinner - denser)).sum(axis=0) / (2 * nudge)
+        return self._site.pair_correction(np.ones(len(self._site.n))) + 2 * self._site.exchange.action
 
     @property
     def x(self) -> tuple[np.ndarray, ...]:
         """The coordinates along each axis, from the centre of the lattice, shaped to broadcast with the fields."""
-        first, *others = map(coordinates, self._lattice.shape)
-        return np.ix_(first[self._grid.slab.x], *others)
+        return self._grid.coordinates
 
     @property
     def k(self) -> tuple[np.ndarray, ...]:
@@ -120,12 +108,6 @@ class Fields:
         """Of an array in momentum space: Σ_k cos(kr) values(k)/V, for r from 0 to L/2 along the longest axes."""
         marginals = [self._grouped(self._on_modes(values), groups) for groups in self._grid.along_longest_axes]
         return np.fft.rfft(np.mean(marginals, axis=0).real).real / self._lattice.volume
-
-    def _whole(self, values: np.ndarray) -> np.ndarray:
-        """Of an array in momentum space: its mean over τ, for every mode of the lattice."""
-        whole = np.zeros(self._lattice.volume, complex)
-        whole[self._grid.modes] = self._on_modes(values).sum(axis=0)
-        return self._over_ranks(whole).reshape(self._lattice.shape) / self._lattice.n_tau
 
     def _on_sites(self, values: np.ndarray) -> np.ndarray:
         return _spread(values, self._grid.slab.shape, "in real space, [..., τ, *space]")

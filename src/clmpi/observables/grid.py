@@ -13,6 +13,7 @@ from clmpi.backends.reduction import Groups
 from clmpi.model.hamiltonian import Model
 from clmpi.model.lattice import Lattice
 from clmpi.model.momenta import bin_numbers, energies_and_jacobians, largest_energy
+from clmpi.model.terms.potential import coordinates
 from clmpi.parallel.communicator import Communicator
 from clmpi.parallel.slab import Slab
 
@@ -48,6 +49,16 @@ class Grid:
     def indices(self) -> tuple[np.ndarray, ...]:
         """Of each mode, along each axis."""
         return np.unravel_index(self.modes, self._lattice.shape)
+
+    @property
+    def coordinates(self) -> tuple[np.ndarray, ...]:
+        """Of the sites along each axis, from the centre of the lattice, shaped to broadcast."""
+        first, *others = map(coordinates, self._lattice.shape)
+        return np.ix_(first[self.slab.x], *others)
+
+    def on_sites(self, values: np.ndarray) -> np.ndarray:
+        """A function of the coordinates, flat."""
+        return np.broadcast_to(values, self.slab.shape[1:]).ravel()
 
     @functools.cached_property
     def along_longest_axes(self) -> list[Groups]:

@@ -17,9 +17,10 @@ from clmpi.observables.base import (
     Observable,
     Quantity,
     Sum,
+    Transfers,
+    Waves,
     Wish,
 )
-from clmpi.observables.fields import Fields
 from clmpi.observables.grid import Grid
 
 
@@ -68,16 +69,27 @@ def _size(means: Means, name: str) -> np.ndarray:
 
 class RashbaEnergy(Observable):
     key = "thermodynamics"
-    needs_fields = True
+    has_waves = True
 
     @property
     def applies(self) -> bool:
         return self.model.term(Rashba) is not None
 
-    def from_fields(self, fields: Fields) -> dict[str, np.ndarray]:
+    def waves(self, grid: Grid) -> dict[str, Waves]:
+        return {"flip_0": Transfers(0, 1), "flip_1": Transfers(1, 0)}
+
+    def sums(self, grid: Grid) -> dict[str, Wish]:
         (factor,) = Rashba(self.model).factors()
-        energies = np.einsum("ctk,cdk,dtk->tk", fields.psi_bar_k, factor.energies(fields._grid.indices), fields.psi_k)
-        return {"rashba_energy": fields.total(energies) / self.model.lattice.volume}
+        energies = factor.energies(grid.indices)
+        return {
+            f"{part} {c}": Sum(f"flip_{c}", weights=getattr(energies[c, 1 - c], part))
+            for part in ("real", "imag")
+            for c in (0, 1)
+        }
+
+    def samples(self, sums: Arrays, grid: Grid) -> Arrays:
+        total = sums["real 0"] + sums["real 1"] + 1j * (sums["imag 0"] + sums["imag 1"])
+        return {"rashba_energy": total / self.model.lattice.volume}
 
     def quantities(self) -> dict[str, Quantity]:
         return {"rashba_energy": Quantity(unit=ENERGY_DENSITY)}

@@ -6,26 +6,58 @@ import functools
 
 import numpy as np
 
-from clmpi.model.momenta import along_axis, axis_energies
-from clmpi.observables.base import Means, Observable, Quantity, WaveNumbers
-from clmpi.observables.fields import Fields
-from clmpi.observables.grid import distances
-from clmpi.observables.pairs import density_waves
+from clmpi.backends.reduction import Groups
+from clmpi.backends.source import Struct
+from clmpi.model.momenta import axis_energies
+from clmpi.model.site import Site
+from clmpi.observables.base import Arrays, Densities, Means, Observable, Quantity, Sum, WaveNumbers, Waves, Wish
+from clmpi.observables.grid import Grid, distances
 
 
 class StructureFactor(Observable):
-    """In a trap the mean density has waves of its own, which S(k) includes as a scattering experiment does."""
+    """In a trap the mean density has waves of its own, which S(k) includes as a scattering experiment does.
+
+    It sums ⟨:n_k n_−k:⟩/V, in which two particles count less if they interact in that slice, near or far.
+    """
 
     key = "structure_factor"
-    needs_fields = True
+    site_sums = Struct("observables/pairs.h", "DensityPairSums")
+    has_waves = True
 
-    def from_fields(self, fields: Fields) -> dict[str, np.ndarray]:
-        pairs = density_waves(fields, self.model)
-        samples = {"density_waves": fields.spectrum(pairs), "pair_correlation": fields.correlation(pairs)}
-        whole = fields._whole(pairs) if self._directions else np.empty(0)
+    def at_sites(self, site: Site) -> Arrays:
+        pairs = site.pair_correction(np.ones(self.model.components)) + 2 * site.exchange.action
+        return {"density_pairs": pairs.sum(axis=0)}
+
+    def waves(self, grid: Grid) -> dict[str, Waves]:
+        found: dict[str, Waves] = {"density_waves": Densities(np.ones(self.model.components))}
+        if far := self.model.far:
+            found["far_pairs"] = Densities(far.moments, self.model.slicing.pair_weights(far.in_real_space()))
+        return found
+
+    def sums(self, grid: Grid) -> dict[str, Wish]:
+        groupings = {"bins": grid.by_bin} | {f"marginal_{a}": own for a, own in enumerate(grid.along_longest_axes)}
         for name, axis in self._directions.items():
-            samples[f"density_waves_{name}"] = along_axis(whole, axis)
-        return samples
+            count, index = self.model.lattice.shape[axis] // 2 + 1, grid.indices[axis]
+            groupings[name] = Groups(np.where(sum(grid.indices) == index, np.minimum(index, count), count), count + 1)
+        sums: dict[str, Wish] = {"on_site": Sum("density_pairs")}
+        for member in self.waves(grid):
+            sums |= {f"{member} {name}": Sum(member, groups=groups) for name, groups in groupings.items()}
+        return sums
+
+    def samples(self, sums: Arrays, grid: Grid) -> Arrays:
+        lattice = self.model.lattice
+        on_site = sums["on_site"][:, None] / lattice.volume
+
+        def mean(name: str, modes: np.ndarray | int) -> np.ndarray:
+            return (sums[f"density_waves {name}"] - sums.get(f"far_pairs {name}", 0)) / modes - on_site
+
+        longest, count = max(lattice.shape), len(grid.along_longest_axes)
+        marginal = np.mean([mean(f"marginal_{axis}", lattice.volume // longest) for axis in range(count)], axis=0)
+        return {
+            "density_waves": mean("bins", grid.bins.modes),
+            "pair_correlation": np.fft.rfft(marginal.real).real / longest,
+            **{f"density_waves_{name}": mean(name, 1)[:, :-1] for name in self._directions},
+        }
 
     @property
     def _directions(self) -> dict[str, int]:

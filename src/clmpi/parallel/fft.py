@@ -110,6 +110,11 @@ def size_of(box: Box) -> int:
     return math.prod(map(len, box))
 
 
+def capacity_for(size: int) -> int:
+    """Aligned, but not to a large power of two, where the items would fight for the same cache sets."""
+    return (-(-size // 16) + 17) * 16
+
+
 def overlaps(box: Box, other: Stage, ranks: int) -> Iterator[tuple[int, Box]]:
     """The ranks that hold part of `box` in the other stage, with that part."""
     for rank in range(ranks):
@@ -131,8 +136,7 @@ class DistributedFFT:
         self._stages = route or stages(slab)
         self.modes = self._stages[-1].box(group.rank)
         largest = max(size_of(stage.box(group.rank)) for stage in self._stages)
-        # Aligned, but not to a large power of two, where the items would fight for the same cache sets.
-        self.capacity = (-(-largest // 16) + 17) * 16
+        self.capacity = capacity_for(largest)
         self._buffers = Buffers(backend, largest if len(self._stages) > 1 else 0, backend.complex)
         # What a transform there and back multiplies by.
         self.gain = math.prod(

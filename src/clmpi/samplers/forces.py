@@ -40,7 +40,7 @@ class Forces:
         self._scale, self.far = workspace.unitary, model.far and FarField(workspace, model.far, sites)
         far = self.far.array if self.far else backend.zeros((0,), backend.complex)
         forcing = arguments("Forcing", scale=self._scale, less=bool(self._factors), far_stride=far.shape[-1])
-        arrays = (self._work, workspace.site_table, workspace.constants, workspace.potential, far)
+        arrays = (self._work, workspace.site_table, workspace.constants, workspace.potential, far, workspace.operators)
         self._interact = backend.bind("interact", (sites.n_columns,), *arrays, sites, forcing)
 
     def prepare(self) -> None:

@@ -12,15 +12,13 @@ class FourierSampler(Sampler):
 
     snapshot_every = 256
 
-    def __init__(self, workspace: Workspace) -> None:
+    def __init__(self, workspace: Workspace, kind: type[ModeStep] = ModeStep) -> None:
         super().__init__(workspace)
-        self._step = ModeStep(
-            workspace, Modes(workspace.state.array, workspace.work.array, workspace.modes), self.noise
-        )
+        self.update = kind(workspace, Modes(workspace.state.array, workspace.work.array, workspace.modes), self.noise)
 
     def tune(self, step_size: float, gap: float) -> None:
         super().tune(step_size, gap)
-        self._step.tune(step_size, gap)
+        self.update.tune(step_size, gap)
 
     def advance(self, step: int, count: int) -> None:
         self.prepare_measurement()
@@ -29,12 +27,12 @@ class FourierSampler(Sampler):
 
     def _take_step(self, number: int) -> None:
         self._step_multipliers(number)
-        self._step(number)
+        self.update(number)
         self._find_forces()
 
     def prepare_measurement(self) -> None:
         if not self.workspace.forces_are_current:
-            self._step.filter()
+            self.update.filter()
             self._find_forces()
 
     def _find_forces(self) -> None:
@@ -42,10 +40,10 @@ class FourierSampler(Sampler):
         self.workspace.compute_forces()
 
     def calm(self) -> None:
-        self._step.walls.push(0.0, 0.0)
+        self.update.walls.push(0.0, 0.0)
 
     def import_fields(self) -> None:
-        self._step.walls.forget()
+        self.update.walls.forget()
         self._replay.forget()
         self.workspace.state_from_fields()
 

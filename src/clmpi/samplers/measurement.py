@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import defaultdict
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from clmpi.backends.reduction import Groups, Reduction
 from clmpi.backends.source import arguments
 from clmpi.observables.base import Arrays, Image, Largest, Probe, Sum, Wish
 from clmpi.samplers.one_body import image_writer
+from clmpi.samplers.waves import WaveProducts
 from clmpi.samplers.workspace import Workspace
 
 LARGEST_BATCH, BATCH_BYTES = 64, 2**22
@@ -23,12 +25,21 @@ class Place(NamedTuple):
     """Where a sum lies in the row of one measurement."""
 
     start: int
-    shape: tuple[int, ...]  # ends in the real and any imaginary part, and the group
+    shape: tuple[int, ...]  # ends in the real and any imaginary part, the replica, and the group
 
     def read(self, batch: np.ndarray) -> np.ndarray:
-        """[measurement, ..., group]"""
+        """[replica and measurement, ..., group]"""
         parts = batch[:, self.start : self.start + math.prod(self.shape)].reshape(len(batch), *self.shape)
-        return parts[..., 0, :] + 1j * parts[..., 1, :] if self.shape[-2] == 2 else parts[..., 0, :]
+        parts = np.moveaxis(parts, -2, 0).reshape(len(batch) * self.shape[-2], *self.shape[:-2], self.shape[-1])
+        return parts[..., 0, :] + 1j * parts[..., 1, :] if self.shape[-3] == 2 else parts[..., 0, :]
+
+
+class Table(NamedTuple):
+    """[row, column], as some kernel leaves it."""
+
+    values: Array
+    rows: np.ndarray  # of one sum
+    everything: Groups
 
 
 class Measurement:
@@ -38,10 +49,21 @@ class Measurement:
         self._workspace, self._observables = workspace, workspace.settings.observables
         backend, modes = workspace.backend, workspace.modes
         self._mode_table = backend.zeros((backend.components, workspace.mode_rows.count, modes.row_stride), np.float64)
-        self._all_sites, self._all_modes = Groups.single(workspace.slab.columns), Groups.single(modes.n_columns)
-        self._sum_curvatures = Reduction(
-            backend, workspace.site_table, workspace.site_rows.of("curvature"), self._all_sites
+        self._all_sites, self._all_modes = (
+            Groups.single(workspace.slab.columns),
+            Groups.single(workspace.grid.modes.size),
         )
+        self._sum_curvatures = Reduction(
+            backend,
+            workspace.site_table,
+            workspace.site_rows.of("curvature"),
+            self._all_sites,
+            replicas=workspace.replicas,
+        )
+        waves = {
+            name: own for observable in self._observables for name, own in observable.waves(workspace.grid).items()
+        }
+        self._waves = WaveProducts(workspace, waves) if waves else None
         self._measure_modes = backend.bind(
             "measure_modes",
             (modes.n_columns, backend.components),
@@ -66,7 +88,7 @@ class Measurement:
             for name, wish in own.items():
                 key: object = (number, name)
                 if isinstance(wish, Sum):
-                    key = (self._is_of_modes(wish), id(wish.weights), id(wish.groups))
+                    key = (id(self._table_of(wish).values), id(wish.weights), id(wish.groups))
                 alike[key].append((number, name, wish))
 
         self._wishes, self._width = wishes, 0
@@ -78,7 +100,7 @@ class Measurement:
                 self._places[number][name] = place = Place(self._width, self._shape_of(wish))
                 self._width += math.prod(place.shape)
 
-        self.capacity = max(1, min(LARGEST_BATCH, BATCH_BYTES // (8 * self._width)))
+        self.capacity = max(1, min(LARGEST_BATCH, BATCH_BYTES * self._workspace.replicas // (8 * self._width)))
         self._row = self._workspace.backend.zeros((self._width,), np.float64)
         self._buffer = self._workspace.backend.zeros((self.capacity, self._width), np.float64)
         self._writers = [
@@ -86,24 +108,25 @@ class Measurement:
             for start, entries in zip(starts, alike.values(), strict=True)
         ]
 
-    def _is_of_modes(self, wish: Sum) -> bool:
-        return wish.member in self._workspace.mode_rows.members
-
-    def _rows_of(self, wish: Sum) -> np.ndarray:
-        if not self._is_of_modes(wish):
-            return self._workspace.site_rows.of(wish.member)[wish.part]
-        rows = self._workspace.mode_rows
-        return np.add.outer(rows.count * np.arange(len(self._mode_table)), rows.of(wish.member)[wish.part])
+    def _table_of(self, wish: Sum) -> Table:
+        workspace, member = self._workspace, wish.member
+        if self._waves and member in self._waves.rows:
+            return Table(self._waves.table, self._waves.rows[member], self._all_modes)
+        if member not in workspace.mode_rows.members:
+            return Table(workspace.site_table, workspace.site_rows.of(member)[wish.part], self._all_sites)
+        firsts = workspace.mode_rows.count * np.arange(len(self._mode_table))
+        return Table(self._mode_table, np.add.outer(firsts, workspace.mode_rows.of(member)[wish.part]), self._all_modes)
 
     def _shape_of(self, wish: Wish) -> tuple[int, ...]:
+        replicas = self._workspace.replicas
         if isinstance(wish, Sum):
-            return (*self._rows_of(wish).shape, wish.groups.size if wish.groups else 1)
+            return (*self._table_of(wish).rows.shape, replicas, wish.groups.size if wish.groups else 1)
         if isinstance(wish, Image):
-            return (len(wish.trial), 2, wish.modes.size)
+            return (len(wish.trial), 2, 1, wish.modes.size)
         if isinstance(wish, Largest):  # a place for each rank, as the buffers of all ranks are added
-            return (self._workspace.group.size, 1, 1)
+            return (self._workspace.group.size, 1, replicas, 1)
         source = self._workspace.probes()[wish.name]
-        return (*source.shape[:-1], 1 + (source.dtype.kind == "c"), 1)
+        return (*source.shape[:-1], 1 + (source.dtype.kind == "c"), replicas, 1)
 
     def _writer(self, wishes: list[Wish]) -> Callable[[int], object]:
         """What fills their places in the row, given the offset of the first."""
@@ -112,22 +135,22 @@ class Measurement:
             return self._copier(workspace.probes()[first.name])
         if isinstance(first, Image):
             return image_writer(workspace, first, self._row)
+        reduction = functools.partial(Reduction, workspace.backend, target=self._row, replicas=workspace.replicas)
         if isinstance(first, Largest):
-            rows = workspace.site_rows.of(first.member)
-            find = Reduction(workspace.backend, workspace.site_table, rows, self._all_sites, self._row, largest=True)
+            find = reduction(workspace.site_table, workspace.site_rows.of(first.member), self._all_sites, largest=True)
             return lambda offset: find(offset + workspace.group.rank)
-        of_modes = self._is_of_modes(first)
-        table, everything = (self._mode_table, self._all_modes) if of_modes else (workspace.site_table, self._all_sites)
-        rows = np.concatenate([self._rows_of(wish).ravel() for wish in wishes if isinstance(wish, Sum)])
-        return Reduction(workspace.backend, table, rows, first.groups or everything, self._row, first.weights)
+        table = self._table_of(first)
+        rows = np.concatenate([self._table_of(wish).rows.ravel() for wish in wishes if isinstance(wish, Sum)])
+        return reduction(table.values, rows, first.groups or table.everything, weights=first.weights)
 
     def _copier(self, source: Array) -> Callable[[int], None]:
         parts = [source.real, source.imag] if source.dtype.kind == "c" else [source]
 
         def copy(offset: int) -> None:
-            target = self._row[offset : offset + source.size * len(parts)].reshape((*source.shape, len(parts)))
+            shape = (*source.shape[:-1], len(parts), source.shape[-1])
+            target = self._row[offset : offset + math.prod(shape)].reshape(shape)
             for number, part in enumerate(parts):
-                target[..., number] = part
+                target[..., number, :] = part
 
         return copy if source.size else lambda offset: None
 
@@ -145,12 +168,14 @@ class Measurement:
         if group.size > 1:
             backend.write(curvatures, group.sum(backend.download(curvatures)))
         self._measure_modes()
+        if self._waves:
+            self._waves.find()
         for start, write in self._writers:
             write(start)
 
     @np.errstate(all="ignore")  # a runaway is for the caller to report
     def collect(self) -> Arrays:
-        """The samples of the measurements that are waiting, by name."""
+        """The samples of the measurements that are waiting, by name. Of a stack, one replica's after another."""
         workspace, count, self.waiting = self._workspace, self.waiting, 0
         batch = workspace.group.sum(workspace.backend.download(self._buffer[:count]))
         samples: Arrays = {}

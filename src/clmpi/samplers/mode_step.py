@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from clmpi.backends.base import Array, Launch
 from clmpi.backends.noise import noise_of
 from clmpi.backends.reduction import Groups, Reduction
 from clmpi.backends.source import Arguments, arguments
@@ -21,40 +22,33 @@ class ModeStep:
 
     def __init__(self, workspace: Workspace, modes: Modes, noise: Arguments) -> None:
         backend, columns = workspace.backend, modes.columns
-        self._workspace, self.noise, self._size, self._gap = workspace, noise, math.nan, math.nan
-        self._root_kernel = backend.zeros(
+        self._workspace, self.noise, self.size, self._gap = workspace, noise, math.nan, math.nan
+        self.root_kernel = backend.zeros(
             (workspace.model.dispersions, columns.n_tau, columns.n_columns), backend.complex
         )
         self.cooling, self.walls = Cooling(workspace, modes), Walls(workspace, modes)
         self._step = arguments("FourierStep", scale=workspace.unitary)
-        self._launch = backend.bind(
-            "fourier_step",
-            (columns.n_columns, columns.n_tau, backend.components),
-            modes.state,
-            modes.work,
-            self._root_kernel,
-            workspace.mode_table,
-            workspace.matsubara,
-            self.cooling.factors,
-            columns,
-            self._step,
-            noise,
-        )
+        arrays = (modes.state, modes.work, self.root_kernel, workspace.mode_table, workspace.matsubara)
+        grid = (columns.n_columns, columns.n_tau, backend.components)
+        self._launch = self._bind(grid, (*arrays, self.cooling.factors), columns)
+
+    def _bind(self, grid: tuple[int, ...], arrays: tuple[Array, ...], columns: Arguments) -> Launch:
+        return self._workspace.backend.bind("fourier_step", grid, *arrays, columns, self._step, self.noise)
 
     def tune(self, step_size: float, gap: float) -> None:
-        workspace, self._size = self._workspace, step_size
+        workspace, self.size = self._workspace, step_size
         if gap == self._gap:
             return
         self._gap, slicing, shift = gap, workspace.model.slicing, workspace.shifts.max()
         for row, energies in enumerate(workspace.energies - workspace.model.lowest_energies[:, None]):
             static, fast = (kernel_rates(slicing, energies, own, shift) for own in both_gaps(workspace.settings, gap))
-            for frequency, term in enumerate(workspace.matsubara_terms[: self._root_kernel.shape[1]]):
+            for frequency, term in enumerate(workspace.matsubara_terms[: self.root_kernel.shape[1]]):
                 root = 1 / np.sqrt(term + (fast if frequency else static))
-                workspace.backend.write(self._root_kernel[row, frequency], root)
+                workspace.backend.write(self.root_kernel[row, frequency], root)
 
     def __call__(self, step: int) -> None:
         self.noise.step = step
-        self._step.step, self._step.noise_amplitude, self._step.cool = self._size, math.sqrt(self._size / 2), True
+        self._step.step, self._step.noise_amplitude, self._step.cool = self.size, math.sqrt(self.size / 2), True
         self.cooling.update()
         self._launch()
         self.walls.hold_locally(step)
@@ -90,11 +84,13 @@ class Cooling:
         self._backend, self._group = backend, workspace.group
         table = backend.zeros((items, modes.row_stride), np.float64)
         self._find_norms = backend.bind("static_norms", (modes.n_columns,), own.state, table, modes)
-        self._sum_norms = Reduction(backend, table, np.arange(items), Groups.single(modes.n_columns))
-        self.factors = backend.upload(np.ones(backend.components))
-        charges = workspace.model.charges()
+        replicas, charges = workspace.replicas, workspace.model.charges()
+        everything = Groups.single(modes.n_columns // replicas)
+        self._sum_norms = Reduction(backend, table, np.arange(items), everything, replicas=replicas)
+        self.factors = backend.upload(np.ones(backend.components * replicas))
         arrays = (self._sum_norms.sums, backend.upload(charges), self.factors)
-        self._find_factors = backend.bind("cooling_factors", (1,), *arrays, arguments("Charges", count=len(charges)))
+        counts = arguments("Charges", count=len(charges), replicas=replicas)
+        self._find_factors = backend.bind("cooling_factors", (replicas,), *arrays, counts)
 
     def update(self) -> None:
         self._find_norms()

@@ -44,6 +44,7 @@ class SpectralTwins:
         constants: np.ndarray,
         potential: np.ndarray,
         far: np.ndarray,
+        kept: np.ndarray,
         sites: Arguments,
         p: Arguments,
     ) -> None:
@@ -51,6 +52,8 @@ class SpectralTwins:
         site = self._model.site(*_read(work, sites), u, columns_of(far, sites)[:, 0] if far.size else None)
         for observable in self._observables:
             self._site_rows.fill(table, observable.at_sites(site))
+        if kept.size:
+            columns_of(kept, sites)[...] = site.annihilated, site.created
         _write(work, sites, *(p.scale * force for force in site.forces(u - p.less)))
 
     def far_source(
@@ -91,7 +94,7 @@ class SpectralTwins:
                 b=b[c],
                 F=factors["filter"] * force[c],
                 F_bar=factors["filter"] * force_bar[c],
-                self_energy=self_energies[c],
+                self_energy=self_energies[c, 0],
                 curvature=p.per_site * curvatures.view(complex)[c],
                 euler_step=p.euler_step,
             )

@@ -8,7 +8,7 @@ import numpy as np
 
 from clmpi.backends.reduction import Groups, Reduction
 from clmpi.backends.source import arguments
-from clmpi.parallel.fft import DistributedFFT, size_of, static_stages
+from clmpi.parallel.fft import size_of, static_stages
 from clmpi.samplers.tuning import rounded
 from clmpi.samplers.workspace import Modes, Workspace, padded
 from clmpi.settings.tables import Settings
@@ -40,22 +40,28 @@ class Walls:
         self._workspace, self._depth = workspace, workspace.settings.langevin.wall or math.inf
         state, work = own.state, own.work
 
-        zero_mode = arguments("Wall", item_stride=modes.item_stride, depth=zero_mode_depth(workspace.settings))
-        threads = (int(workspace.group.is_root),)
+        replicas, depth = workspace.replicas, zero_mode_depth(workspace.settings)
+        zero_mode = arguments(
+            "Wall", item_stride=modes.item_stride, volume=lattice.volume, replicas=replicas, depth=depth
+        )
+        threads = (replicas * workspace.group.is_root,)
         self.hold_zero_mode = backend.bind("zero_mode_wall", threads, state, work, workspace.at_wall, zero_mode)
 
         stages = static_stages(workspace.slab)
-        fft = DistributedFFT(workspace.group, backend, workspace.slab, stages)
+        fft = workspace.make_fft(stages)
         self._statics = fft.allocate()
         self._copy = (self._statics.array[..., : modes.n_columns], state[..., : modes.n_columns])
-        count = size_of(stages[0].box(workspace.group.rank))
+        each = size_of(stages[0].box(workspace.group.rank))
+        count = each * replicas
         sites = arguments("Columns", n_tau=1, n_columns=count, item_stride=fft.capacity)
         self._wall = arguments(
             "LocalWall", per_volume=1 / lattice.volume, scale=workspace.unitary, item_stride=fft.capacity
         )
         held = backend.zeros((1, padded(count)), np.float64)
         self._find = backend.bind("find_wall", (count,), self._statics.array, held, sites, self._wall)
-        self._count = Reduction(backend, held, np.zeros(1), Groups.single(count), workspace.held_sites)
+        self._count = Reduction(
+            backend, held, np.zeros(1), Groups.single(each), workspace.held_sites, replicas=replicas
+        )
         arrays = (self._statics.array, state, work, workspace.mode_table)
         self._apply = backend.bind("apply_wall", (modes.n_columns,), *arrays, modes, self._wall)
         self._is_far = False

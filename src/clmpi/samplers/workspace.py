@@ -13,8 +13,9 @@ from clmpi.model.hamiltonian import Model
 from clmpi.model.site import Site
 from clmpi.observables.grid import Grid
 from clmpi.parallel.communicator import Communicator
-from clmpi.parallel.fft import DistributedFFT, FourierArray
+from clmpi.parallel.fft import DistributedFFT, FourierArray, Stage, stages
 from clmpi.parallel.slab import Slab
+from clmpi.parallel.stacked_fft import StackedFFT
 from clmpi.samplers.build import table_rows
 from clmpi.samplers.forces import Forces
 from clmpi.samplers.twins_spectral import MODE_ROW
@@ -50,11 +51,21 @@ class Modes(NamedTuple):
 
 
 class Workspace:
-    """`state` holds ψ_q and b_q*, and `work` the forces F_q and F̄_q*, all in unitary normalisation."""
+    """`state` holds ψ_q and b_q*, and `work` the forces F_q and F̄_q*, all in unitary normalisation.
+
+    That of a stack holds several `replicas`, whose columns follow each other in all arrays and tables.
+    """
 
     def __init__(
-        self, group: Communicator, backend: Backend, settings: Settings, slab: Slab, self_energies: np.ndarray
+        self,
+        group: Communicator,
+        backend: Backend,
+        settings: Settings,
+        slab: Slab,
+        self_energies: np.ndarray,
+        replicas: int = 1,
     ) -> None:
+        self.replicas = replicas
         self.group, self.backend, self.settings, self.slab = group, backend, settings, slab
         self.model = model = settings.model
         # Σ − μ of each component. It stays as it is while μ is tuned.
@@ -62,7 +73,7 @@ class Workspace:
         self.unitary = model.lattice.sites**-0.5
         self.forces_are_current = False
 
-        fft = DistributedFFT(group, backend, slab)
+        fft = self.make_fft(stages(slab))
         self.state, self.work = fft.allocate(), fft.allocate()
         self._describe_modes(fft, self_energies)
         self._describe_sites(fft)
@@ -71,13 +82,18 @@ class Workspace:
             (model.components if model.gas.is_mixture else 1, len(enumerators(MODE_ROW)), self.modes.row_stride),
             np.float64,
         )
-        self.self_energies = backend.zeros((model.components,), np.float64)
+        self.self_energies = backend.zeros((model.components, replicas), np.float64)
         self.set_chemical_potentials(model.gas.chemical_potentials)
-        self.at_wall = backend.zeros((1,), np.float64)  # 1 while the Fourier method holds the zero mode back
+        self.at_wall = backend.zeros((replicas,), np.float64)  # 1 while the Fourier method holds the zero mode back
         # Of the local wall: the sites at which it acted last, and 1 while it stands further out.
-        self.held_sites, self.wall_is_far = (backend.zeros((1,), np.float64) for _ in range(2))
+        self.held_sites, self.wall_is_far = (backend.zeros((replicas,), np.float64) for _ in range(2))
 
-    def _describe_modes(self, fft: DistributedFFT, self_energies: np.ndarray) -> None:
+    def make_fft(self, route: list[Stage]) -> DistributedFFT | StackedFFT:
+        if self.replicas > 1:
+            return StackedFFT(self.backend, len(route[0].box(0)[0]), self.replicas, self.model.lattice.shape)
+        return DistributedFFT(self.group, self.backend, self.slab, route)
+
+    def _describe_modes(self, fft: DistributedFFT | StackedFFT, self_energies: np.ndarray) -> None:
         model, lattice = self.model, self.model.lattice
         _, x, rest = fft.modes
         plane = lattice.volume // lattice.shape[0]
@@ -85,13 +101,14 @@ class Workspace:
         self.modes = arguments(
             "Columns",
             n_tau=lattice.n_tau,
-            n_columns=numbers.size,
+            n_columns=numbers.size * self.replicas,
             item_stride=fft.capacity,
             run=numbers.size if len(rest) == plane else len(rest),
             run_stride=plane,
             first_mode=x.start * plane + rest.start,
             volume=lattice.volume,
-            row_stride=padded(numbers.size),
+            row_stride=padded(numbers.size * self.replicas),
+            replicas=self.replicas,
         )
         self.energies = model.energies(numbers)
         # The low-noise estimator divides by E + Σ twice, and loses where that is small against Σ.
@@ -103,25 +120,29 @@ class Workspace:
         self.matsubara_terms = np.expm1(2j * np.pi * np.fft.fftfreq(lattice.n_tau))
         self.matsubara = self.backend.upload(self.matsubara_terms)
 
-    def _describe_sites(self, fft: DistributedFFT) -> None:
+    def _describe_sites(self, fft: DistributedFFT | StackedFFT) -> None:
         backend, model, slab = self.backend, self.model, self.slab
         potential = self.grid.potential
         self._potential_rates = np.zeros(0) if potential is None else model.slicing.rates(potential)
-        self.potential = backend.upload(self._potential_rates.astype(backend.real))
+        self.potential = backend.upload(np.tile(self._potential_rates, self.replicas).astype(backend.real))
         self.constants = backend.upload(model.kernel_constants().astype(backend.real))
 
         self.site_rows, self.mode_rows = table_rows(model, self.settings.observables)
-        stride = padded(slab.columns)
+        columns = slab.columns * self.replicas
+        stride = padded(columns)
         self.site_table = backend.zeros((self.site_rows.count, stride), np.float64)
-        sites = arguments(
-            "Columns", n_tau=len(slab.tau), n_columns=slab.columns, item_stride=fft.capacity, row_stride=stride
+        self.sites = arguments(
+            "Columns", n_tau=len(slab.tau), n_columns=columns, item_stride=fft.capacity, row_stride=stride
         )
-        self.forces = Forces(self, sites)
+        # ψ and ψ† in real space, as the last forces left them for samplers/waves.py.
+        has_waves = any(observable.has_waves for observable in self.settings.observables)
+        self.operators = backend.zeros(self.work.array.shape if has_waves else (0,), backend.complex)
+        self.forces = Forces(self, self.sites)
 
     def set_chemical_potentials(self, values: np.ndarray) -> None:
         table = mode_factors(self.model, self.energies, values, self.mode_table.shape, self._low_noise)
         self.backend.write(self.mode_table, table)
-        self.backend.write(self.self_energies, self.settings.a * (values + self.shifts))
+        self.backend.write(self.self_energies, np.outer(self.settings.a * (values + self.shifts), [1] * self.replicas))
         self.grid.beyond = self.model.beyond_lattice(values)
         self.chemical_potentials, self.forces_are_current = values, False
 
@@ -167,11 +188,12 @@ class Workspace:
         return ((1 + self.matsubara_terms) ** np.array([[0], [slices]]))[:, None, :, None]
 
     def probes(self) -> dict[str, Array]:
-        """Small arrays that an observable may ask for. Their last axis has length 1, or 0 where a rank lacks them."""
-        own = slice(int(self.group.is_root))
+        """Small arrays that an observable may ask for. Their last axis counts the replicas, or is empty."""
+        volume = self.model.lattice.volume
+        own = slice(0, self.replicas * volume * self.group.is_root, volume)
         projection = self.forces.projection
         return {
-            **({"fugacity_of_slice": projection.factors[0, :, own]} if projection else {}),
+            **({"fugacity_of_slice": projection.factors[0, :, : int(self.group.is_root)]} if projection else {}),
             "at_wall": self.at_wall,
             "held_sites": self.held_sites,
             "wall_is_far": self.wall_is_far,
