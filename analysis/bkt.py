@@ -1,70 +1,110 @@
 """The transition of a plane, from docs/data/crossings.csv: python analysis/bkt.py FIGURE.png
 
-Each quantum crossing is set against the classical field's on the same lattice and at the same T g, so that what is
-due to the lattice's size drops out.
+docs/bkt.md has the protocol. The quantum gas and the classical field share one fit, so that what is due to the
+squares' size drops out of their difference.
 """
 
 import math
 import sys
 
 import numpy as np
+import pandas
 from crossings import read, settings_of
 from matplotlib.figure import Figure
 
+from clmpi.report.plots import plain_ticks
 from clmpi.report.text import table
 from clmpi.results.values import Value, with_error
 from clmpi.studies.crossing import scaled_length
-from clmpi.studies.finite_size import SMALLEST
-from clmpi.studies.fits import linear_fit
+from clmpi.studies.finite_size import doubted
+from clmpi.studies.fits import LinearFit, linear_fit
 from clmpi.theory import critical, ideal, scattering
 
+PUBLISHED = math.log(380)
 
-def logarithm(row: tuple) -> Value:
-    """ln C in n = (mT/2π) ln(C/mg), with the density of short waves made that of the quantum gas in the continuum."""
-    settings, gap = settings_of(row), 2e-3 * row.temperature
-    large = settings.lattice.model_copy(update={"shape": (512, 512)})
-    missing = (
-        ideal.continuum_density(row.temperature, -gap, 2) - ideal.lattice_densities(large, row.temperature, -gap)[0]
+
+def crossings() -> pandas.DataFrame:
+    """With ln C in n = (mT/2π) ln(C/mg), and the scaled length. The classical field has no mg of its own."""
+    rows = read("classical-plane", "plane-weak", "plane-strong", "plane-slices").copy()
+    settings = list(map(settings_of, rows.itertuples()))
+    density = rows.density + [ideal.missing_in_plane(own.lattice, own.gas.temperature) for own in settings]
+    unit, mg = critical.MASS * rows.temperature / (2 * math.pi), critical.MASS * rows.coupling
+    return rows.assign(
+        logarithm=density / unit + np.log(mg),
+        error=rows.density_error / unit,
+        x=list(map(scaled_length, settings)),
+        mg=mg.where(rows.action != "classical", 0),
     )
-    unit = critical.MASS * row.temperature / (2 * math.pi)
-    return Value((row.density + missing) / unit + math.log(critical.MASS * row.coupling), row.density_error / unit)
+
+
+def terms_of(rows: pandas.DataFrame) -> dict[str, pandas.Series]:
+    terms = {
+        "u": 1 + 0 * rows.x,
+        "drift": (np.log(rows.x) + critical.BKT_OFFSET) ** -2,
+        "spacing": (rows.mg == 0) * rows.temperature * rows.coupling,
+    }
+    for mg in sorted(set(rows.mg) - {0}):
+        terms |= {f"shift {mg:g}": 1.0 * (rows.mg == mg), f"slices {mg:g}": (rows.mg == mg) / rows.n_tau**2}
+    return terms
+
+
+def fitted(rows: pandas.DataFrame, *more: pandas.Series) -> tuple[dict[str, Value], LinearFit]:
+    terms = terms_of(rows)
+    fit = linear_fit([*terms.values(), *more], rows.logarithm.to_numpy(), rows.error.to_numpy())
+    return dict(zip(terms, map(Value, fit.coefficients, np.sqrt(fit.covariance.diagonal())), strict=False)), fit
+
+
+def first_order(mg: float, temperature: float) -> float:
+    """Of ln C. The modes that are not static add to the density, screen the coupling, and make it run."""
+    running = math.log(scattering.PLANE_CUTOFFS["continuum"] / (2 * math.pi * temperature)) + np.euler_gamma
+    return mg * (math.log(380 / 13.2) / 2 - 1 + running / 4) / math.pi
+
+
+def draw(rows: pandas.DataFrame, values: dict[str, Value], target: str) -> None:
+    figure = Figure(figsize=(9.4, 3.6), layout="constrained")
+    terms, grid = terms_of(rows), np.geomspace(rows.x.min(), rows.x.max())
+    of_lattice = sum(values[name].mean * terms[name] for name in terms if name.startswith(("spacing", "slices")))
+    rows = rows.assign(logarithm=rows.logarithm - of_lattice)
+    curve = values["u"].mean + values["drift"].mean * (np.log(grid) + critical.BKT_OFFSET) ** -2
+    classical = rows[rows.mg == 0]
+    for axes, (mg, own) in zip(figure.subplots(1, 2, sharey=True), rows[rows.mg > 0].groupby("mg"), strict=True):
+        axes.errorbar(classical.x, classical.logarithm, classical.error, fmt="s", color="0.6", ms=3, label="classical")
+        axes.plot(grid, curve, color="0.6", linewidth=1)
+        axes.plot(grid, curve + values[f"shift {mg:g}"].mean, color="C0", linewidth=1)
+        for n_tau, part in own.groupby("n_tau"):
+            x = part.x * (1 + n_tau / 200)  # so that they do not hide each other
+            axes.errorbar(x, part.logarithm, part.error, fmt="o", ms=4, label=rf"$N_\tau$ = {n_tau}")
+        axes.axhline(PUBLISHED, color="k", linestyle="--", linewidth=1, label="ln 380")
+        axes.set(xscale="log", xlabel=r"$L \sqrt{m^2 T g}$", title=f"$mg$ = {mg:g}")
+        plain_ticks(axes.xaxis, 10)
+    figure.axes[0].set_ylabel(r"$\ln C = 2\pi n/mT + \ln mg$")
+    figure.axes[0].legend(fontsize="small", ncols=2)
+    figure.savefig(target, dpi=100)
 
 
 def main(target: str) -> None:
-    figure = Figure(figsize=(8.6, 3.5), layout="constrained")
-    classical = {(row.coupling, row.length): logarithm(row) for row in read("classical-plane").itertuples()}
-    lines = [("mg", "n_c over the classical one, less 1", "with g at the energy T", "χ²/dof")]
-    for axes, (g, rows) in zip(figure.subplots(1, 2, sharey=True), read("plane").groupby("coupling"), strict=True):
-        temperature = rows.temperature.iloc[0]
-        twins = {
-            length: own for (coupling, length), own in classical.items() if math.isclose(coupling, temperature * g)
-        }
-        axes.errorbar(
-            list(twins), *np.transpose(list(twins.values())), fmt="ks", fillstyle="none", label="classical field"
+    rows = crossings()
+    central, fit = fitted(rows)
+    variants = [fitted(rows, rows.x**-2)[0], fitted(rows[rows.x >= 11])[0]]
+    print(f"χ² = {fit.chi_squared:.1f} for {fit.degrees_of_freedom} degrees of freedom")
+    for name, value in central.items():
+        print(f"{name}: {with_error(*value)};", *(with_error(*own[name]) for own in variants))
+    lines = [("mg", "shift of n_c, %", "systematic", "to first order", "on the largest square alone")]
+    for mg, own in rows[rows.mg > 0].groupby("mg"):
+        percent, name, largest = 100 / (PUBLISHED - math.log(mg)), f"shift {mg:g}", own.length.idxmax()
+        shift = doubted(central[name], [variant[name] for variant in variants])
+        expected = sum(central[key].mean * term[largest] for key, term in terms_of(rows).items() if key != name)
+        lines.append(
+            (
+                mg,
+                with_error(percent * shift.mean, percent * shift.error),
+                f"{percent * shift.systematic_error:.2f}",
+                f"{percent * first_order(mg, own.temperature[largest]):.2f}",
+                with_error(percent * (own.logarithm[largest] - expected), percent * own.error[largest]),
+            )
         )
-        for n_tau, own in rows.groupby("n_tau"):
-            values = np.transpose(list(map(logarithm, own.itertuples())))
-            axes.errorbar(own.length * (1 + n_tau / 200), *values, fmt="o", markersize=4, label=rf"$N_\tau$ = {n_tau}")
-        axes.axhline(math.log(380), color="k", linestyle="--", linewidth=1, label="ln 380")
-        axes.set(xlabel="$L$", ylabel=r"$2\pi n/mT + \ln mg$", title=f"$mg$ = {critical.MASS * g:g}")
-        axes.legend(fontsize="small")
-
-        # An unknown for each size, and two more for the quantum runs: their shift, and its slope in 1/N_τ².
-        used = [
-            row for row in rows.itertuples() if scaled_length(settings_of(row)) >= SMALLEST[2] and row.length in twins
-        ]
-        lengths = sorted({row.length for row in used})
-        points = [(1, row.n_tau**-2, row.length, *logarithm(row)) for row in used] + [
-            (0, 0, L, *twins[L]) for L in lengths
-        ]
-        is_quantum, slices, sizes, mean, error = np.transpose(points)
-        fit = linear_fit([is_quantum, slices, *(1.0 * (sizes == L) for L in lengths)], mean, error)
-        shift, spread, whole = fit.coefficients[0], math.sqrt(fit.covariance[0, 0]), math.log(380 / (critical.MASS * g))
-        running = math.log1p(g * math.log(scattering.PLANE_CUTOFFS["continuum"] / temperature) / (8 * math.pi))
-        cells = (with_error(100 * own / whole, 100 * spread / whole) + "%" for own in (shift, shift - running))
-        lines.append((critical.MASS * g, *cells, f"{fit.chi_squared:.1f}/{fit.degrees_of_freedom}"))
     print(table(lines))
-    figure.savefig(target, dpi=100)
+    draw(rows, central, target)
 
 
 if __name__ == "__main__":

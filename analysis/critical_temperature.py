@@ -14,13 +14,15 @@ from clmpi.results.values import Value, with_error
 from clmpi.settings.tables import Settings
 from clmpi.studies.crossing import scaled_length
 from clmpi.studies.finite_size import CENTRAL, VARIANTS, doubted, extrapolated, temperature_shift
-from clmpi.studies.fits import limit_at_zero
+from clmpi.studies.fits import limit_at_zero, linear_fit
 from clmpi.studies.weak_coupling import Series, density_unit, physical_coupling, weak_limit
 from clmpi.theory import critical, ideal
 
+QUANTUM = ("quantum-weak", "quantum")
 
-def series_of(job: str) -> list[Series]:
-    groups = (list(rows.itertuples()) for _, rows in read(job).groupby("coupling"))
+
+def series_of(*jobs: str) -> list[Series]:
+    groups = (list(rows.itertuples()) for _, rows in read(*jobs).groupby("coupling"))
     return [(settings_of(rows[0]), list(map(crossing_of, rows))) for rows in groups]
 
 
@@ -95,14 +97,24 @@ def step_bias() -> Value:
     return Value(4 / 3 * mean.mean(), 4 / 3 * math.hypot(*error) / error.size)
 
 
+def effect_of_identities() -> Value:
+    """Their mean effect on Δn_c/(m³T²g). They hold only without a step, so this is a test of the step on every size."""
+    rows = [row for row in read(*QUANTUM).itertuples() if row.plain_excess_error > row.excess_density_error]
+    units = np.array([density_unit(settings_of(row)) for row in rows])
+    changes = np.array([row.excess_density - row.plain_excess for row in rows]) / units
+    errors = np.sqrt([row.plain_excess_error**2 - row.excess_density_error**2 for row in rows]) / units
+    fit = linear_fit([np.ones_like(units)], changes, errors)
+    return Value(fit.coefficients[0], math.sqrt(fit.covariance[0, 0]))
+
+
 def main(target: str) -> None:
     figure = Figure(figsize=(12.4, 3.7), layout="constrained")
     sizes, shifts, potentials = figure.subplots(1, 3)
-    classical, quantum = series_of("classical"), series_of("quantum")
+    classical, quantum = series_of("classical"), series_of(*QUANTUM)
     for label, series, marker in (("classical", classical, "s"), ("quantum", quantum, "o")):
         limit = weak_limit(series)
         print(f"{label}: D = {with_error(*limit.constant)}", limit)
-        for number, (settings, crossings) in enumerate(series):
+        for number, (settings, crossings) in enumerate(reversed(series)):
             x = np.array([own.length for own in crossings]) * scaled_length(settings) / settings.lattice.shape[0]
             mean, error = np.transpose([own.excess_density for own in crossings]) / density_unit(settings)
             style = {
@@ -128,6 +140,8 @@ def main(target: str) -> None:
         *(f"{abs(own):.3f}" for own in errors),
         f"= {math.hypot(*errors):.3f}",
     )
+
+    print(f"the identities: {with_error(*effect_of_identities())}")
 
     rows = [("g", "a n^⅓", "ΔT_c/T_c⁰", "systematic", "formula", "μ_c on the lattice", "K", "systematic")]
     for settings, crossings in quantum:

@@ -72,9 +72,9 @@ def reduce(folder: Path) -> None:
     table.sort_values(KEYS).to_csv(TABLE, index=False, float_format="%.7g")
 
 
-def read(job: str) -> pandas.DataFrame:
+def read(*jobs: str) -> pandas.DataFrame:
     table = pandas.read_csv(TABLE)
-    return table[table.job == job]
+    return table[table.job.isin(jobs)]
 
 
 def settings_of(row: tuple) -> Settings:
