@@ -158,12 +158,8 @@ class Stepper:
 
     def _next_batch(self, end: int) -> Batch:
         start, room = self.chain.step, self._batch_size()
-        step = start
-        measured_at: list[int] = []
-        while step < end and len(measured_at) < room:
-            step = min(end, self.schedule.next_measurement(step))
-            measured_at += [step] * self.schedule.is_measured(step)
-        return Batch(start, step, tuple(measured_at))
+        measured_at = range(self.schedule.next_measurement(start), end + 1, self.schedule.every)[:room]
+        return Batch(start, measured_at[-1] if len(measured_at) == room else end, tuple(measured_at))
 
     def _batch_size(self) -> int:
         """A batch of measurements ends where thermalization does, and where a tuning is due."""

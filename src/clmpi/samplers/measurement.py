@@ -18,7 +18,7 @@ from clmpi.samplers.one_body import image_writer
 from clmpi.samplers.waves import WaveProducts
 from clmpi.samplers.workspace import Workspace
 
-LARGEST_BATCH, BATCH_BYTES = 64, 2**22
+LARGEST_BATCH, BATCH_BYTES = 256, 2**22
 
 
 class Place(NamedTuple):

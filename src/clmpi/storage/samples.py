@@ -14,6 +14,7 @@ from clmpi.observables.transition import SERIES as UNSUMMED
 from clmpi.settings.tables import Settings
 
 SCALAR_BLOCKS, ARRAY_BLOCKS = 8192, 64
+SHORT_ROW = 256  # numbers; up to here, a loop over the samples costs more than their sum
 
 Launch = dict[str, Any]  # the versions, devices and times of one job, as JSON holds them
 
@@ -54,7 +55,8 @@ class Blocks:
         while len(values):
             if self.count == self.capacity * self.length:
                 self._room, self.length = self._merged_in_pairs(), 2 * self.length
-            part, values = np.split(values, [self.capacity * self.length - self.count])
+            room = self.capacity * self.length - self.count
+            part, values = values[:room], values[room:]
             blocks = np.arange(self.count, self.count + len(part)) // self.length
             if blocks[-1] >= len(self._room):
                 more = min(self.capacity, 2 * blocks[-1] + 1) - len(self._room)
@@ -68,6 +70,8 @@ class Blocks:
     def _add(self, blocks: np.ndarray, values: np.ndarray) -> None:
         if values.ndim == 1:
             np.add.at(self._room, blocks, values)
+        elif blocks[0] == blocks[-1] and 1 < values[0].size <= SHORT_ROW:  # NumPy adds whole rows in their order
+            self._room[blocks[0]] = np.concatenate([self._room[blocks[:1]], values]).sum(axis=0)
         else:
             for block, value in zip(blocks.tolist(), values, strict=True):
                 self._room[block] += value
