@@ -60,7 +60,7 @@ def test_a_restart_between_the_snapshot_and_the_runaway_changes_nothing(tmp_path
     work = Loop._work
     with monkeypatch.context() as patch:
         patch.setattr(Loop, "_work", lambda loop, _, inbox: work(loop, 310, inbox))
-        for _ in range(6):  # the fourth ends the first replica
+        for _ in range(3):  # the second ends between the two runaways
             assert not run(tmp_path / "run.h5", **KEYS, replicas=2, time_budget_minutes=1e-9).finished
     run(tmp_path / "run.h5", **KEYS, replicas=2)
     assert_same_run(tmp_path / "run.h5", tmp_path / "calm.h5", exact=False)

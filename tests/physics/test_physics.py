@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from support import PAPER_CASES, assert_agrees, assert_pulls_are_normal, run, stepper
 
+from clmpi.observables.static_identities import SHELLS, functions_and_drifts
+from clmpi.results.ensemble import Ensemble
 from clmpi.theory import Gas, Lattice
 from clmpi.theory.transfer_matrix import exact_density
 
@@ -180,3 +182,27 @@ def test_a_condensate_has_the_bogoliubov_spectrum_at_finite_n_tau(components, ou
     assert (error / expected)[(k > 2.4) & (k < 3)].max() < 0.03
     assert result.condensate_density.mean == pytest.approx(5.03, abs=0.02)
     assert [check for check in result.summary()["trust"].values() if check["verdict"] != "pass"] == []
+
+
+def test_the_low_noise_zero_mode_agrees_with_the_direct_one_and_scatters_as_its_error_says(out):
+    """Near the transition. Each replica gives an independent value, with an error of its own."""
+    keys = {"shape": [12] * 3, "n_tau": 4, "temperature": 2.5, "coupling": 0.5, "chemical_potential": 0.18}
+    keys |= {"action": "improved", "dispersion": "continuum", "method": "fourier", "precision": "single"}
+    result = run(out, **keys, steps=2400, thermalization_steps=200, replicas=12)
+    direct, quiet = result["zero_mode"], result["zero_mode_low_noise"]
+    assert quiet.error < direct.error / 2
+    assert_agrees(direct, quiet.mean, 0.02)
+    drifts = result._ensemble.estimate(lambda means: means["zero_mode_moments"][0, 1:3])  # terms of size 1 cancel
+    assert (abs(drifts.mean) < 4 * drifts.error).all() and drifts.error.max() < 0.05
+    means, errors, _ = np.transpose([Ensemble(result._data, replicas=[r])["zero_mode_low_noise"] for r in range(12)])
+    assert 0.4 < means.std(ddof=1) / np.sqrt(np.mean(errors**2)) < 1.8  # 3.5 σ of a χ² with 11 degrees of freedom
+
+
+def test_every_drift_of_the_static_shells_averages_to_zero():
+    """On exact samples of one mode in each shell, with S = Σ |ψ|² + (Σ |ψ|²)²/20, drawn by rejection."""
+    random = np.random.default_rng(1)
+    sizes = random.exponential(size=(SHELLS, 1_000_000))
+    sizes = sizes[:, random.random(sizes.shape[1]) < np.exp(-(sizes.sum(axis=0) ** 2) / 20)]
+    _, drifts = functions_and_drifts(sizes, sizes * (1 + sizes.sum(axis=0) / 10) - 1)
+    errors = drifts.std(axis=1) / np.sqrt(drifts.shape[1])
+    assert (abs(drifts.mean(axis=1)) < 4 * errors).all() and errors.max() < 0.01

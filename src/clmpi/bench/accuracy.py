@@ -11,7 +11,8 @@ import numpy as np
 from clmpi.bench.harness import Bench, Row
 from clmpi.driver.stepper import Stepper
 from clmpi.observables.base import Arrays
-from clmpi.results.statistics import Stretch, gamma_error
+from clmpi.observables.quiet_zero_mode import MOMENTS, quiet_zero_mode
+from clmpi.results.statistics import Stretch, gamma_error, jackknife
 from clmpi.samplers.tuning import LOCAL_STEP
 
 CRITICAL_GAS = {"chemical_potential": 0.063 * 1.25, "coupling": 0.5}
@@ -25,16 +26,18 @@ def accuracy(bench: Bench) -> Iterator[Row]:
     The local method's τ_int is far too long to measure here. It is bounded from below instead, by how far
     the method moves in short stretches, each started from a field that the Fourier method has drawn.
     """
-    length, thermalization, stretches, between = (6, 40, 5, 20) if bench.quick else (32, 500, 40, 125)
+    length, thermalization, stretches, between = (12, 40, 5, 20) if bench.quick else (32, 500, 40, 125)
     keys: dict[str, Any] = {**CRITICAL_GAS, "shape": [length] * 3, "thermalization_steps": thermalization}
     fast = {method: bench.stepper(method=method, **keys) for method in ("accelerated", "fourier")}
     local = bench.stepper(**keys)
     chains: dict[str, list[np.ndarray]] = {method: [] for method in (*fast, "local")}
     seconds = dict.fromkeys(chains, 0.0)
+    moments: dict[str, list[np.ndarray]] = {method: [] for method in fast}
 
     def sample(method: str, stepper: Stepper, step: int, count: int) -> None:
-        values, elapsed = _sample(stepper, step, count)
-        chains[method].append(values)
+        samples, elapsed = _sample(stepper, step, count)
+        chains[method].append(np.array([_quantities(stepper, own) for own in samples]))
+        moments.get(method, []).extend(own[MOMENTS].real for own in samples if MOMENTS in own)
         seconds[method] += elapsed
 
     for stepper in fast.values():
@@ -56,6 +59,9 @@ def accuracy(bench: Bench) -> Iterator[Row]:
             times[method] = seconds[method] * (reached / wanted) ** 2
             tau = stepper.schedule.every * series.size * reached**2 / (2 * variance)
             yield Row(f"{goal}, {method.replace('fourier', 'Fourier')}", times[method], "s", f"τ_int = {tau:.3g} steps")
+            if name == "f(0)" and moments[method]:
+                share = _low_noise_error(np.array(moments[method]), tau / stepper.schedule.every) / reached
+                yield Row("  by the low-noise estimator", times[method] * share**2, "s")
         tau, best = _shortest_tau(np.array(chains["local"])[..., number], variance), min(times.values())
         slow = seconds["local"] / (12 * stretches) * 2 * tau * variance / wanted**2
         detail = f"τ_int ≥ {tau * local.schedule.every:,.0f} steps; {slow / best:.3g} times the faster of those"
@@ -64,12 +70,20 @@ def accuracy(bench: Bench) -> Iterator[Row]:
         yield Row(f"{goal}, the paper's step", scaled, "s or more", f"scaled, not run; {scaled / best:,.0f} times")
 
 
-def _sample(stepper: Stepper, step: int, count: int) -> tuple[np.ndarray, float]:
-    start, every, values = time.perf_counter(), stepper.schedule.every, []
+def _sample(stepper: Stepper, step: int, count: int) -> tuple[list[Arrays], float]:
+    start, every, samples = time.perf_counter(), stepper.schedule.every, []
     for number in range(count):
         stepper.sampler.advance(step + number * every, every)
-        values.append(_quantities(stepper, stepper.measure()))
-    return np.array(values), time.perf_counter() - start
+        samples.append(stepper.measure())
+    return samples, time.perf_counter() - start
+
+
+def _low_noise_error(moments: np.ndarray, slowest: float) -> float:
+    """By a jackknife, as in a summary, so that the noise of the multiples counts too."""
+    rows = moments.reshape(len(moments), -1)
+    series = [[Stretch(rows, np.ones(len(rows)), 1)]]
+    pieces = int(np.clip(len(rows) / (20 * slowest), 8, 64))
+    return float(jackknife(series, lambda mean: quiet_zero_mode(mean.reshape(moments.shape[1:])), pieces, True)[1])
 
 
 def _quantities(stepper: Stepper, sample: Arrays) -> list[float]:

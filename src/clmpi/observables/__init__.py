@@ -9,6 +9,7 @@ from clmpi.observables.fugacity import Fugacity
 from clmpi.observables.health import Health
 from clmpi.observables.momentum import Momentum
 from clmpi.observables.profile import DensityProfile
+from clmpi.observables.quiet_zero_mode import QuietZeroMode
 from clmpi.observables.spectrum import Spectrum
 from clmpi.observables.spin import RashbaEnergy, Spin
 from clmpi.observables.structure_factor import StructureFactor
@@ -17,6 +18,7 @@ from clmpi.observables.transition import Transition
 
 OBSERVABLES: tuple[type[Observable], ...] = (
     Spectrum,
+    QuietZeroMode,
     Health,
     Condensate,
     Momentum,

@@ -136,6 +136,7 @@ class Observable:
     site_sums: ClassVar[Struct | None] = None
     mode_sums: ClassVar[Struct | None] = None
     has_waves: ClassVar[bool] = False
+    unsuited_methods: ClassVar[tuple[str, ...]] = ()  # of langevin.method, under which it is left out
 
     def __init__(self, model: Model) -> None:
         self.model = model

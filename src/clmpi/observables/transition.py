@@ -6,17 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clmpi.backends.reduction import Groups
-from clmpi.backends.source import Struct
-from clmpi.model.momenta import axis_energies
-from clmpi.observables.base import Arrays, Mode, Observable, Sum, Wish
+from clmpi.observables.base import Arrays, Sum, Wish
 from clmpi.observables.grid import Grid
-from clmpi.observables.spectrum import BEST, DIRECT
+from clmpi.observables.spectrum import BEST
+from clmpi.observables.static_identities import SHELLS, OfStaticShells
 
 SERIES = "configurations"
-# The upper edges of the shells of long waves, in units of the longest wave's energy. The first holds the zero mode.
-EDGES = (0.5, 1.5, 4.5, 13.5, 40.5)
-SHELLS = len(EDGES)
 
 
 class Configurations(NamedTuple):
@@ -37,33 +32,16 @@ class Configurations(NamedTuple):
         return cls(weight, density, zero_mode, longest_waves, low_noise, *np.reshape(rest, (2, SHELLS, -1)))
 
 
-class Transition(Observable):
+class Transition(OfStaticShells):
     key = "transition"
-    mode_sums = Struct("observables/transition.h", "TransitionSums")
-
-    def at_modes(self, mode: Mode) -> Arrays:
-        G = mode.b * mode.psi
-        identity = mode.A * G + (mode.b * mode.F + mode.F_bar * mode.psi) / 2 - 1
-        weight = self.model.slicing.occupation_from(G, mode.z).sum(axis=0)
-        return {"weight": weight, "statics": np.array([G[0], identity[0]])}
 
     def sums(self, grid: Grid) -> dict[str, Wish]:
-        lattice = self.model.lattice
-        longest_wave = axis_energies(max(2, *lattice.shape), lattice.dispersion)[1]
-        shells = Groups(np.searchsorted(EDGES, grid.energies / longest_wave), SHELLS + 1)
-        return {
-            "weight": Sum("weight"),
-            "best": Sum("correlators", (BEST, 0)),
-            "occupations": Sum("correlators", (DIRECT, 0), groups=shells),
-            "statics": Sum("statics", groups=shells),
-        }
+        return super().sums(grid) | {"weight": Sum("weight"), "best": Sum("correlators", (BEST, 0))}
 
     def samples(self, sums: Arrays, grid: Grid) -> Arrays:
         lattice = self.model.lattice
-        weight, best, occupations, statics = (
-            sums[name].sum(axis=1) for name in ("weight", "best", "occupations", "statics")
-        )
-        shells = lattice.n_tau * statics[..., :SHELLS].reshape(len(statics), -1)
+        weight, best, occupations = (sums[name].sum(axis=1) for name in ("weight", "best", "occupations"))
+        shells = self.shells(sums).reshape(len(weight), -1)
         density = occupations.sum(axis=1) / lattice.volume
         return {SERIES: np.column_stack([weight, density, occupations[:, :2], best / lattice.volume, shells])}
 

@@ -92,7 +92,10 @@ def summary_text(result: Result) -> str:
 
 def _scalar_rows(result: Result) -> Iterator[tuple[str, ...]]:
     theory = result._theory.scalars if result._theory else {}
-    for name, (mean, error, tau) in result._scalars(["result"]).items():
+    scalars = result._scalars(["result"])
+    places = {name: place for place, name in enumerate(scalars)}
+    for name in sorted(scalars, key=lambda name: places.get(name.removesuffix("_low_noise"), places[name])):
+        mean, error, tau = scalars[name]
         shown_tau = f"{tau:,.{int(tau < 100)}f}" if math.isfinite(tau) else "–"
         label = result._ensemble.quantities[name].label or name
         yield label, with_error(mean, error), shown_tau, *_beside(mean, theory.get(name.removesuffix("_low_noise")))

@@ -34,4 +34,5 @@ def table_rows(model: Model, observables: Sequence[Observable]) -> tuple[Rows, R
 
 def _structs(observables: Sequence[Observable]) -> tuple[list[Struct], list[Struct]]:
     on_sites = dict.fromkeys(own.site_sums for own in observables if own.site_sums)  # two may share theirs
-    return list(on_sites), [own.mode_sums for own in observables if own.mode_sums]
+    on_modes = dict.fromkeys(own.mode_sums for own in observables if own.mode_sums)
+    return list(on_sites), list(on_modes)

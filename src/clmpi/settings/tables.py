@@ -158,7 +158,7 @@ class Settings(Table):
 
     @property
     def observables(self) -> list[Observable]:
-        every = (kind(self.model) for kind in OBSERVABLES)
+        every = (kind(self.model) for kind in OBSERVABLES if self.langevin.method not in kind.unsuited_methods)
         return [
             own for own in every if own.applies and (own.is_default or (own.key and getattr(self.measure, own.key)))
         ]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from clmpi.observables.static_identities import functions_and_drifts
 from clmpi.observables.transition import SERIES, Configurations
 from clmpi.results.ensemble import Ensemble
 from clmpi.results.statistics import Stretch, gamma_error
@@ -44,9 +45,7 @@ class Sample:
 
     def _find_controls(self) -> None:
         """The drift of a function of the fields averages to zero, but follows the same noise as the function does."""
-        sizes, drifts = self._own.sizes, self._own.identities
-        functions = np.array([*sizes, sizes[0] ** 2, sizes[0] * sizes[1]])
-        controls = np.array([*drifts, sizes[0] * (drifts[0] - 1), sizes[0] * drifts[1] + sizes[1] * drifts[0]])
+        functions, controls = functions_and_drifts(self._own.sizes, self._own.identities)
         used = functions.std(axis=1) > 0  # a small lattice has empty shells
         self._functions, self._controls = (own[used] / own[used].std(axis=1)[:, None] for own in (functions, controls))
         self._functions -= self._functions.mean(axis=1)[:, None]

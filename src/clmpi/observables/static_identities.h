@@ -4,7 +4,7 @@
 #include "interaction.h"
 #include "modes.h"
 
-struct TransitionSums {
+struct StaticSums {
   Amplitude weight;      // the number of particles that a change of mu multiplies
   Amplitude statics[2];  // b psi, and (b dS/db + psi dS/dpsi) / 2 - 1
 

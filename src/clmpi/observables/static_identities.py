@@ -1,0 +1,43 @@
+"""Schwinger-Dyson identities of the long static waves. Their noise is that of the slowest modes, and can cancel it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from clmpi.backends.reduction import Groups
+from clmpi.backends.source import Struct
+from clmpi.model.momenta import axis_energies
+from clmpi.observables.base import Arrays, Mode, Observable, Sum, Wish
+from clmpi.observables.grid import Grid
+from clmpi.observables.spectrum import DIRECT
+
+# The upper edges of the shells of long waves, in units of the longest wave's energy. The first holds the zero mode.
+EDGES = (0.5, 1.5, 4.5, 13.5, 40.5)
+SHELLS = len(EDGES)
+
+
+def functions_and_drifts(sizes: np.ndarray, identities: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From [shell, measurement]: each shell's b ψ and two products of them; and their drifts, whose mean is zero."""
+    functions = [*sizes, sizes[0] ** 2, sizes[0] * sizes[1]]
+    drifts = [*identities, sizes[0] * (identities[0] - 1), sizes[0] * identities[1] + sizes[1] * identities[0]]
+    return np.array(functions), np.array(drifts)
+
+
+class OfStaticShells(Observable):
+    mode_sums = Struct("observables/static_identities.h", "StaticSums")
+
+    def at_modes(self, mode: Mode) -> Arrays:
+        G = mode.b * mode.psi
+        identity = mode.A * G + (mode.b * mode.F + mode.F_bar * mode.psi) / 2 - 1
+        weight = self.model.slicing.occupation_from(G, mode.z).sum(axis=0)
+        return {"weight": weight, "statics": np.array([G[0], identity[0]])}
+
+    def sums(self, grid: Grid) -> dict[str, Wish]:
+        lattice = self.model.lattice
+        longest_wave = axis_energies(max(2, *lattice.shape), lattice.dispersion)[1]
+        shells = Groups(np.searchsorted(EDGES, grid.energies / longest_wave), SHELLS + 1)
+        return {"occupations": Sum("correlators", (DIRECT, 0), groups=shells), "statics": Sum("statics", groups=shells)}
+
+    def shells(self, sums: Arrays) -> np.ndarray:
+        """[measurement, size or identity, shell], of all components together."""
+        return self.model.lattice.n_tau * sums["statics"].sum(axis=1)[..., :SHELLS]
