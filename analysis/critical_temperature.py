@@ -7,7 +7,7 @@ import numpy as np
 from crossings import crossing_of, read, settings_of
 from matplotlib.figure import Figure
 
-from clmpi.model.momenta import LOOPS, energies_and_jacobians
+from clmpi.model.momenta import LOOPS, energies_and_jacobians, mirrored
 from clmpi.report.plots import plain_ticks
 from clmpi.report.text import table
 from clmpi.results.values import Value, with_error
@@ -65,7 +65,7 @@ def second_order(settings: Settings, gap: float) -> float:
     energies = energies_and_jacobians(lattice, np.arange(lattice.volume))[0].reshape(lattice.shape) + gap
     frequencies = np.expm1(2j * np.pi * np.fft.fftfreq(lattice.n_tau))[:, None, None, None]
     G = np.fft.ifftn(slicing.filters(energies) ** 2 / (frequencies + slicing.rates(energies))).real
-    sunset = -2 * slicing.a * (G**2 * np.roll(np.flip(G), 1, range(4))).sum()
+    sunset = -2 * slicing.a * (G**2 * mirrored(G, 4)).sum()
     if not slicing.is_real:  # the terms in which the improved action and the bare coupling differ from a g n²/2
         loop = LOOPS["continuum"] + slicing.loop_excess(energies - gap).mean() - slicing.contraction
         sunset += 2 * G.flat[0] * loop - 3 * slicing.a * G.flat[0] ** 2

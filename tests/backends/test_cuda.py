@@ -50,6 +50,7 @@ def test_the_kernels_compile_without_spills_and_allow_half_occupancy(architectur
         "pack_fields",
         "zero_mode_wall",
         "cooling_factors",
+        "step_multipliers",
         "exchange_static",
         "relax_slices",
         "find_shifts",
@@ -106,6 +107,15 @@ def test_a_measured_step_on_one_rank_waits_once_for_a_whole_batch(standin):
     standin.counts.clear()
     measured.advance(50)
     assert standin.counts == {"synchronizations": 1, "launches": 50 * 4}  # two graphs, a clock and a copy
+
+
+@pytest.mark.slow
+def test_a_step_at_a_fixed_number_of_atoms_is_one_graph_too(standin):
+    sampler = stepper(backend="cuda", **HAMILTONIANS["masses"], action="improved", method="accelerated").sampler
+    sampler.advance(0, 1)
+    standin.counts.clear()
+    sampler.advance(1, 12)
+    assert standin.counts == {"launches": 24}
 
 
 @pytest.mark.parametrize("scheme", ["local", "fourier", "stencil", "slices"])

@@ -75,6 +75,11 @@ struct Charges {
   Index count, replicas;
 };
 
+struct Projecting {
+  Index count;  // of fixed numbers
+  double step, noise_amplitude;
+};
+
 struct FourierStep {
   double step, noise_amplitude, scale;
   Index cool;

@@ -8,6 +8,7 @@
 #include "local.h"
 #include "noise.h"
 #include "one_body.h"
+#include "projection.h"
 #include "reduction.h"
 #include "slices.h"
 #include "statics.h"
@@ -174,6 +175,16 @@ STEP_KERNEL shift_slices(Real* state, Real* work, const double* table, const Rea
 
 OTHER_KERNEL cooling_factors(const double* norms, const double* charges, double* factors, Charges p) {
   if (thread_number() < p.replicas) find_cooling_factors(p, norms, charges, factors, thread_number());
+}
+
+// One thread does it all, so registers are free.
+#define SERIAL_KERNEL extern "C" __global__ void __launch_bounds__(256, 1)
+
+SERIAL_KERNEL step_multipliers(const double* rows, const double* atoms, double* lambda, Real* factors, Projecting p,
+                               Noise noise) {
+  if (thread_number() > 0) return;
+  project(p, (const Multiplier*)rows, (const Complex<double>*)atoms, (Complex<double>*)lambda, (Complex<Real>*)factors,
+          [&](int number) INLINED { return draw_averaged(noise, true, COMPONENTS + number, 0).re; });
 }
 
 OTHER_KERNEL zero_mode_wall(Real* state, Real* work, double* at_wall, Wall p) {

@@ -240,6 +240,9 @@ KERNEL Floats square_root(Floats value) {
 #endif
 }
 
+KERNEL double sine(double angle) { return __builtin_sin(angle); }
+KERNEL double cosine(double angle) { return __builtin_cos(angle); }
+
 KERNEL void multiply_words(Words word, uint32_t factor, Words& high, Words& low) {
 #if defined(__AVX512F__)
   low = (Words)_mm512_mul_epu32((__m512i)word, _mm512_set1_epi64(factor));

@@ -76,6 +76,10 @@ KERNEL void store_pairs(Real* to, Real first, Real second, Index) {
 KERNEL float square_root(float value) { return sqrtf(value); }
 KERNEL double square_root(double value) { return sqrt(value); }
 
+// Unlike sin and cos, these need no stack for large arguments.
+KERNEL double sine(double angle) { return sinpi(angle * 0.318309886183790672); }
+KERNEL double cosine(double angle) { return cospi(angle * 0.318309886183790672); }
+
 KERNEL void multiply_words(Words word, unsigned int factor, Words& high, Words& low) {
   high = __umulhi(word, factor);
   low = word * factor;

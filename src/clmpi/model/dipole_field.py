@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clmpi.model.momenta import wave_numbers
+from clmpi.model.momenta import mirrored, wave_numbers
 
 # Along an isolated axis the images are moved to this many times the longest length, by the number of dimensions.
 DISTANCE = {1: 16, 2: 8, 3: 2}
@@ -59,5 +59,4 @@ def in_real_space(dipoles: Dipoles, shape: tuple[int, ...], isolated: tuple[bool
         phases = math.prod(np.exp(1j * own * r) for own, r in zip(shift, distances, strict=True))
         total += (phases * ifftn(dipoles.at(k))).real
     # Half way round, the two ways are equally short.
-    mirrored = np.roll(np.flip(total), 1, tuple(range(len(shape))))
-    return (total + mirrored) / (2 * math.prod(copies))
+    return (total + mirrored(total, len(shape))) / (2 * math.prod(copies))

@@ -78,3 +78,9 @@ def axis_derivatives(length: int, dispersion: str) -> tuple[np.ndarray, np.ndarr
     if dispersion == "continuum":
         return 2 * k * (2 * np.arange(length) != length), np.full(length, 2.0)  # the zone's edge carries no current
     return 2 * np.sin(k), 2 * np.cos(k)
+
+
+def mirrored(values: np.ndarray, dimensions: int) -> np.ndarray:
+    """At −k or −r, for values in the FFT's order along so many last axes."""
+    axes = tuple(range(-dimensions, 0))
+    return np.roll(np.flip(values, axes), 1, axes)

@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from clmpi.model.lattice import Lattice
+from clmpi.model.momenta import mirrored
 from clmpi.observables.base import Arrays, Image, Means, Observable, Quantity, Wish
 from clmpi.observables.grid import Grid
 from clmpi.theory.trial_mode import trial_modes
@@ -63,7 +64,7 @@ class Condensate(Observable):
             return {}
         trial = self._trial
         image = sums["image"].reshape(-1, *trial.shape) + self._commutator * trial
-        image = (image + _mirrored(image, trial.ndim - 1).conj()) / 2  # its real part, in real space
+        image = (image + mirrored(image, trial.ndim - 1).conj()) / 2  # its real part, in real space
         overlaps = (trial.conj() * image).real.reshape(len(image), len(trial), -1).sum(axis=-1)
         return {"condensate_image": image.real + image.imag} | {
             f"trial_occupation_{c}": own for c, own in enumerate(overlaps.T)
@@ -111,16 +112,10 @@ def kept_waves(lattice: Lattice, kept: tuple[int, ...]) -> list[np.ndarray]:
     ]
 
 
-def _mirrored(waves: np.ndarray, dimensions: int) -> np.ndarray:
-    """At −k."""
-    axes = tuple(range(-dimensions, 0))
-    return np.roll(np.flip(waves, axes), 1, axes)
-
-
 def mode_in_momentum(means: Means, component: int, lattice_is_uniform: bool, dimensions: int) -> np.ndarray:
     """On the waves that are kept, with the norm 1. A real wave is stored as the sum of its transform's two parts."""
     if lattice_is_uniform:
         return np.ones((1,) * dimensions, complex)
     stored = means["condensate_image"][component]
-    waves = ((1 + 1j) * stored + (1 - 1j) * _mirrored(stored, dimensions)) / 2
+    waves = ((1 + 1j) * stored + (1 - 1j) * mirrored(stored, dimensions)) / 2
     return waves / math.sqrt((stored**2).sum())

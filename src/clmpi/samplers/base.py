@@ -25,7 +25,8 @@ class Sampler(ABC):
         self.workspace = workspace
         self.backend, self.settings, self.model = workspace.backend, workspace.settings, workspace.model
         self.noise = noise_of(self.settings.langevin.seed, 0)
-        self._replay = Replay(self.backend, workspace.group.size == 1 and not workspace.forces.projection)
+        self._replay = Replay(self.backend, workspace.group.size == 1)
+        self._project = workspace.forces.projection and workspace.forces.projection.stepping(self.noise)
         self._step_size = 0.0
 
     def select_noise(self, replica: int, generation: int) -> None:
@@ -44,8 +45,8 @@ class Sampler(ABC):
         self._step_size = step_size
 
     def _step_multipliers(self, number: int) -> None:
-        if projection := self.workspace.forces.projection:
-            projection.step(number, self._step_size, self.noise)
+        if self._project:
+            self._project(number, self._step_size)
 
     @abstractmethod
     def import_fields(self) -> None: ...

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from clmpi.backends.source import Build, Rows, Struct
 from clmpi.model.hamiltonian import Model
 from clmpi.observables.base import Observable
-from clmpi.samplers import one_body, twins_slices, waves
+from clmpi.samplers import one_body, projection, twins_slices, waves
 from clmpi.samplers.twins_local import LocalTwins
 from clmpi.samplers.twins_spectral import SpectralTwins
 from clmpi.settings.tables import Settings
@@ -23,7 +23,8 @@ def kernel_build(settings: Settings) -> Build:
     macros["KEEPS_FIELDS"] = int(any(own.has_waves for own in observables))
     headers = {"model.h": model.header(), "observables.h": "\n".join(lines) + "\n"}
     twins = LocalTwins(model).kernels() | SpectralTwins(model, observables, *table_rows(model, observables)).kernels()
-    return Build(model.components, macros, headers, twins | twins_slices.KERNELS | one_body.KERNELS | waves.KERNELS)
+    twins |= twins_slices.KERNELS | one_body.KERNELS | waves.KERNELS | projection.KERNELS
+    return Build(model.components, macros, headers, twins)
 
 
 def table_rows(model: Model, observables: Sequence[Observable]) -> tuple[Rows, Rows]:

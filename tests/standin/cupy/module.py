@@ -15,6 +15,8 @@ PRELUDE = """
 #define __device__
 #define __forceinline__ inline
 #define __launch_bounds__(...)
+#define sinpi(x) sin(M_PI * (x))
+#define cospi(x) cos(M_PI * (x))
 static struct { unsigned x, y, z; } blockIdx, blockDim, threadIdx;
 static unsigned __umulhi(unsigned a, unsigned b) { return (unsigned long long)a * b >> 32; }
 """
