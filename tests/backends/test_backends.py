@@ -74,7 +74,7 @@ def test_measuring_and_batching_leave_the_trajectory_alone(method):
 
 def test_scipy_stands_in_for_fftw(monkeypatch):
     expected = fields_after(5, method="fourier")
-    monkeypatch.setattr(host_fft, "library", lambda _: "scipy")
+    monkeypatch.setattr(host_fft, "library", lambda *_: "scipy")
     np.testing.assert_allclose(fields_after(5, method="fourier"), expected, rtol=0, atol=1e-12)
 
 

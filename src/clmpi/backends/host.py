@@ -19,7 +19,7 @@ class HostBackend(Backend):
     def __init__(self, precision: str, build: Build, threads: int = 1) -> None:
         super().__init__(precision, build, thread_count(threads).value)
         self.device = processor_name()
-        self.fft_library = host_fft.library(precision)
+        self.fft_library = host_fft.library(precision, self.device)
 
     def zeros(self, shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
         size = math.prod(shape) * np.dtype(dtype).itemsize

@@ -16,14 +16,16 @@ TUNED_SIZE, THREADED_SIZE = 2**13, 2**16
 PLANNING_SECONDS = 4.0
 
 
-def library(precision: str) -> str:
+def library(precision: str, processor: str) -> str:
+    """On an AMD processor, MKL took 1.5 to 2 times as long as FFTW."""
     general = "pyfftw" if importlib.util.find_spec("pyfftw") else "scipy"
-    return f"mkl and {general}" if precision == "single" and importlib.util.find_spec("mkl_fft") else general
+    suits_mkl = precision == "single" and "Intel" in processor
+    return f"mkl and {general}" if suits_mkl and importlib.util.find_spec("mkl_fft") else general
 
 
 def plan(example: np.ndarray, axes: tuple[int, ...], threads: int, processor: str) -> Transform:
     threads = threads if example.size >= THREADED_SIZE else 1
-    name = library("single" if example.dtype == np.complex64 else "double")
+    name = library("single" if example.dtype == np.complex64 else "double", processor)
     # MKL is twice as fast in single precision, but only over all axes: its batches loop in Python.
     if name.startswith("mkl") and len(axes) == example.ndim and example.size >= THREADED_SIZE // 4:
         transform = _mkl_plan(threads)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -124,16 +124,25 @@ class Model:
     def factors(self) -> list[Factor]:
         return [factor for term in self.terms for factor in term.factors()]
 
+    def added_kinetic_energies(self, modes: np.ndarray) -> np.ndarray | None:
+        return _total(term.adds_to_kinetic(modes) for term in self.terms)
+
     def potential(self, strides: Sequence[int] = ()) -> np.ndarray | None:
-        parts = [values for term in self.terms if (values := term.in_space(strides)) is not None]
-        return functools.reduce(np.add, parts) if parts else None
+        """What all components feel."""
+        return _total(term.in_space(strides) for term in self.terms)
+
+    def offsets(self, strides: Sequence[int] = ()) -> np.ndarray | None:
+        """[component, *space]: what each feels above that."""
+        return _total(term.offsets(strides) for term in self.terms)
+
+    def apparent_potential(self, strides: Sequence[int] = ()) -> np.ndarray | None:
+        return _total(term.felt_in_space(strides) for term in self.terms)
 
     def felt_potential(self, strides: Sequence[int] = ()) -> np.ndarray | None:
         """[component or 1, *space]: the potential in the local-density approximation."""
         if (potential := self.potential(strides)) is None:
             return None
-        parts = [values for term in self.terms if (values := term.felt_in_space(strides)) is not None]
-        return functools.reduce(np.add, parts, potential[None])
+        return _total([potential[None], self.offsets(strides), self.apparent_potential(strides)])
 
     # The atoms that are not on the lattice.
 
@@ -220,3 +229,8 @@ class Model:
             structs += [(Struct(term.header, term.struct), values) for term, values in filter(None, [own.exchange])]
             packed += [pack(struct, self.macros, values) for struct, values in structs]
         return np.concatenate(packed + ([self.far.moments] if self.far else []))
+
+
+def _total(parts: Iterable[np.ndarray | None]) -> np.ndarray | None:
+    given = [part for part in parts if part is not None]
+    return functools.reduce(np.add, given) if given else None

@@ -7,8 +7,6 @@ import numpy as np
 from clmpi.backends.source import Struct
 from clmpi.model.momenta import axis_derivatives
 from clmpi.model.site import Site
-from clmpi.model.terms.potential import ExternalPotential
-from clmpi.model.terms.spin_orbit import Raman
 from clmpi.observables.base import (
     DENSITY,
     ENERGY_DENSITY,
@@ -61,10 +59,10 @@ class Thermodynamics(Observable):
         }
         if (potential := grid.potential) is not None:
             sums["potential"] = Sum("density", weights=potential)
-        if raman := self.model.term(Raman):
-            for c, weights in enumerate(raman.in_momentum(grid.modes)):
-                sums[f"raman_{c}"] = Sum("correlators", (BEST, 0), weights)
-        if (trap := self.model.term(ExternalPotential)) and (offsets := trap.felt_in_space(())) is not None:
+        if (added := self.model.added_kinetic_energies(grid.modes)) is not None:
+            for c, weights in enumerate(added):
+                sums[f"added_{c}"] = Sum("correlators", (BEST, 0), weights)
+        if (offsets := self.model.offsets()) is not None:
             for c, own in enumerate(offsets[:, grid.slab.x.start : grid.slab.x.stop]):
                 sums[f"offset_{c}"] = Sum("density", (slice(c, c + 1),), own.ravel())
         for axis in self._twisted_axes:
@@ -83,7 +81,7 @@ class Thermodynamics(Observable):
         interaction, matching, cutoff = sums["response"].T / (volume * self.model.slicing.a)
         components, masses = range(self.model.components), self.model.gas.masses
         kinetic = sums["kinetic"] @ (1 / masses) + sum(
-            sums[f"raman_{c}"][:, c] for c in components if "raman_0" in sums
+            sums[f"added_{c}"][:, c] for c in components if "added_0" in sums
         )
         potential = sum(
             total.get(name, 0 * interaction) for name in ("potential", *(f"offset_{c}" for c in components))

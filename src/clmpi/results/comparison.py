@@ -12,7 +12,6 @@ from clmpi.model.gas import Gas
 from clmpi.model.momenta import bin_numbers, energies_and_jacobians, levels
 from clmpi.model.terms.contact import Contact
 from clmpi.model.terms.kinetic import Kinetic
-from clmpi.model.terms.rotation import Rotation
 from clmpi.observables.profile import cell_means
 from clmpi.observables.spectrum import frequencies
 from clmpi.results import further_theory
@@ -159,8 +158,8 @@ def local_density_profile(settings: Settings, potential: np.ndarray | None) -> n
     """[species, *cells]. Not a number where an ideal gas would condense."""
     lattice, gas = settings.lattice, settings.contact_gas
     potential = np.zeros(lattice.shape) if potential is None else potential
-    if rotation := settings.model.term(Rotation):
-        potential = potential + rotation.felt_in_space(())
+    if (apparent := settings.model.apparent_potential()) is not None:
+        potential = potential + apparent
     felt, species = potential.reshape(-1, lattice.volume), local_density.species_of(gas)
     if len(felt) == 1 or len(species) == 1:  # the densities depend on one number
         grid = np.unique(np.quantile(felt[0], np.linspace(0, 1, 2000) ** 3))

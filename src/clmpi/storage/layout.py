@@ -13,7 +13,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from clmpi.model.momenta import bin_numbers, largest_energy
-from clmpi.model.terms.potential import ExternalPotential
 from clmpi.observables.custom import Description
 from clmpi.observables.grid import Bins
 from clmpi.observables.health import FORCE_EDGES
@@ -84,8 +83,8 @@ def write_run(file: h5py.File, data: RunData) -> None:
     file["bins/force_edges"] = FORCE_EDGES
     model = data.settings.model
     if (potential := model.potential()) is not None:
-        term = model.term(ExternalPotential)
-        file["potential"] = term.of_each() if term and term.advanced_key else potential
+        offsets = model.offsets()
+        file["potential"] = potential if offsets is None else potential + offsets
 
     scalar_names = list({name: None for chain in data.chains for phase in chain.phases for name in phase.squares})
     replicas = file.create_group("replicas")

@@ -63,6 +63,10 @@ class Term:
         """Its energy for one particle, in the spatial modes with these flat indices. It may differ by component."""
         return 0.0
 
+    def adds_to_kinetic(self, modes: np.ndarray) -> np.ndarray | None:
+        """[component, mode]: the part of that which is kinetic energy, beyond a free particle's."""
+        return None
+
     def factors(self) -> list[Factor]:
         """Whatever else it does to one particle."""
         return []
@@ -73,6 +77,10 @@ class Term:
 
     def in_space(self, strides: Sequence[int]) -> np.ndarray | None:
         """Its energy for one particle, at every so many sites along each axis, among them the central one."""
+        return None
+
+    def offsets(self, strides: Sequence[int]) -> np.ndarray | None:
+        """[component, *space]: what each component feels above that. Its factors must apply it."""
         return None
 
     def beyond_lattice(self, mus: np.ndarray) -> dict[str, float]:
@@ -90,7 +98,7 @@ class Term:
         return gas
 
     def felt_in_space(self, strides: Sequence[int]) -> np.ndarray | None:
-        """[component, *space]: what its factors add to the potential, in the local-density approximation."""
+        """[component, *space]: the potential that its motion amounts to, in the local-density approximation."""
         return None
 
     def pair_tensor(self) -> np.ndarray | float:

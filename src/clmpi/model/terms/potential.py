@@ -69,7 +69,7 @@ class ExternalPotential(Term):
     def advanced_key(self) -> str:
         return "A potential for each component" * self._differs
 
-    def of_each(self, strides: Sequence[int] = ()) -> np.ndarray:
+    def _of_each(self, strides: Sequence[int] = ()) -> np.ndarray:
         """[component or 1, *space], read-only. A file is read once, so a run keeps what it began with."""
         model = self.model
         masses = tuple(model.gas.masses.tolist()) if model.trap.harmonics else (1.0,)
@@ -77,15 +77,15 @@ class ExternalPotential(Term):
 
     def in_space(self, strides: Sequence[int]) -> np.ndarray:
         """What all components feel at least."""
-        values = self.of_each(strides)
+        values = self._of_each(strides)
         return values.min(axis=0) if self._differs else values[0]
 
-    def felt_in_space(self, strides: Sequence[int]) -> np.ndarray | None:
-        return self.of_each(strides) - self.in_space(strides) if self._differs else None
+    def offsets(self, strides: Sequence[int]) -> np.ndarray | None:
+        return self._of_each(strides) - self.in_space(strides) if self._differs else None
 
     def factors(self) -> list[Factor]:
         def energies(index: tuple[np.ndarray, ...]) -> np.ndarray:
-            own = np.array([row[index] for row in self.of_each()])
+            own = np.array([row[index] for row in self._of_each()])
             return np.eye(self.model.components)[..., None] * (own - own.min(axis=0))
 
         return [Factor((), energies)] * self._differs

@@ -102,6 +102,9 @@ class Raman(_OfTwoComponents):
             change = 4 * np.sin((wave_numbers(length) - recoil) / 2) ** 2 - axis_energies(length, "lattice")
         return change[:, modes // (lattice.volume // length)]
 
+    def adds_to_kinetic(self, modes: np.ndarray) -> np.ndarray:
+        return self.in_momentum(modes)
+
 
 class Rashba(_OfTwoComponents):
     """2κ (k_x σ_x + k_y σ_y)"""
