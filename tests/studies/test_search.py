@@ -13,8 +13,8 @@ from clmpi.cli.main import main
 from clmpi.results.values import Value
 from clmpi.settings.validation import validate
 from clmpi.storage.samples import Picks
-from clmpi.studies import finite_size
-from clmpi.studies.crossing import Crossing, Curves, NoCrossing
+from clmpi.studies import finite_size, search
+from clmpi.studies.crossing import Crossing, Curves, NoCrossing, width
 from clmpi.studies.lines import samples_of
 from clmpi.studies.reweighting import Sample
 from clmpi.theory import ideal
@@ -106,6 +106,22 @@ def test_the_crossing_is_never_extrapolated_and_a_line_agrees_with_reweighting(s
     for name in ("chemical_potential", "excess_density"):
         assert getattr(second, name).error == pytest.approx(getattr(first, name).error, rel=0.5)
         assert_agrees(getattr(second, name), getattr(first, name).mean, 0.1)
+
+
+def test_an_error_bar_must_stay_where_the_runs_can_be_reweighted(searched):
+    samples = samples_of(searched[1].select(shape=CUBES[0], role="full"))
+    curves, unit, mu = Curves(samples), width(samples[0].settings), np.mean([own.mu for own in samples])
+    assert curves._is_covered(Value(mu, 0.55 * unit)) and not curves._is_covered(Value(mu + 4 * unit, 0.55 * unit))
+    assert not any(curves._is_covered(Value(mu, error)) for error in (2 * unit, np.nan))
+
+
+@pytest.mark.parametrize(("shape", "is_close"), [([192] * 2, True), ([48] * 3, False)])
+def test_only_on_a_square_do_the_runs_stay_close_however_noisy_the_smaller_sizes(shape, is_close, monkeypatch):
+    crossings = [Crossing(L, *[Value(0.2, 0.01)] * 5, 1.0) for L in (12, 16, 24)]
+    monkeypatch.setattr(search, "crossings_of", lambda _: (crossings, []))
+    settings = validate(config(shape=shape, coupling=0.2))
+    low, high = search.first_runs(settings, [])
+    assert low < 0.2 < high and (high - low < 2 * width(settings)) == is_close
 
 
 def test_mu_c_beyond_the_runs_is_refused(searched, monkeypatch):

@@ -160,10 +160,18 @@ class Curves:
             found.append(Value(float(shares @ mean), widening * float(np.linalg.norm(shares * error))))
         return Crossing._make((self.settings.lattice.shape[0], *found, 0.0))
 
+    def _is_covered(self, mu: Value) -> bool:
+        """Whether its error bar stays where the runs can be reweighted."""
+        unit = width(self.settings)
+        if not unit / 2 <= mu.error < unit:
+            return mu.error < unit
+        ends = (mu.mean - mu.error, mu.mean + mu.error)
+        return all(max(own.at(end).overlap for own in self.samples) >= LEAST_OVERLAP for end in ends)
+
     def crossing(self) -> Crossing:
         try:
             found = self._by_reweighting()
-            if not found.chemical_potential.error < width(self.settings) / 2:
+            if not self._is_covered(found.chemical_potential):
                 raise NoCrossing("its runs are too short")
         except NoCrossing:
             found = self._along_line()

@@ -20,6 +20,8 @@ NEAR = 0.25  # the distance from the crossing at which scouting ends
 MOST_SCOUTS, MOST_FULL_RUNS = 12, 4
 SLOPES = (0.1, 1.5)  # of the distance against μ, in its widths: the limits of what a short run is believed
 HALF_SPAN = 0.3  # the least that a full run lies from the crossing, in the same units
+# And the most, by dimension. In a square the distance bends too much for a line through runs that do not overlap.
+WIDEST_HALF_SPAN = {2: 0.6, 3: math.inf}
 
 
 def first_runs(settings: Settings, smaller: Sequence[Sample]) -> list[float]:
@@ -30,10 +32,15 @@ def first_runs(settings: Settings, smaller: Sequence[Sample]) -> list[float]:
     power = MU_POWER if len(settings.lattice.shape) == 3 else 1.0
     shrinking = (np.array([own.length for own in crossings]) / settings.lattice.shape[0]) ** -power - 1
     fit = linear_fit([np.ones(3), shrinking], *np.transpose([own.chemical_potential for own in crossings]))
-    mu, error, unit = float(fit.coefficients[0]), math.sqrt(fit.covariance[0, 0]), width(settings)
+    mu, error = float(fit.coefficients[0]), math.sqrt(fit.covariance[0, 0])
     # They must also lie further apart than their own noise, which grows with the size.
     noise = crossings[-1].chemical_potential.error * settings.lattice.shape[0] / crossings[-1].length
-    return [mu + side * max(3 * error, 2 * noise, HALF_SPAN * unit) for side in (-1, 1)]
+    return [mu + side * _half_span(settings, max(3 * error, 2 * noise)) for side in (-1, 1)]
+
+
+def _half_span(settings: Settings, doubt: float) -> float:
+    unit = width(settings)
+    return float(np.clip(doubt, HALF_SPAN * unit, WIDEST_HALF_SPAN[len(settings.lattice.shape)] * unit))
 
 
 def first_guess(settings: Settings) -> float:
@@ -66,8 +73,8 @@ def next_scout(scouts: Sequence[Sample]) -> float | None:
 
 def next_full_runs(scouts: Sequence[Sample], full: Sequence[Sample]) -> list[float]:
     """One on each side of the crossing, and then another wherever it turns out to lie beyond them."""
-    (mu, error), unit = _estimate([*scouts, *full]), width([*scouts, *full][0].settings)
-    half_span = max(2 * error, HALF_SPAN * unit)
+    mu, error = _estimate([*scouts, *full])
+    half_span = _half_span([*scouts, *full][0].settings, 2 * error)
     wanted = [mu + side * half_span for side in (-1, 1) if not any(side * (own.mu - mu) > 0 for own in full)]
     if wanted and len(full) >= MOST_FULL_RUNS:
         raise NoCrossing(f"{len(full)} full runs have not enclosed it; raise langevin.steps")
