@@ -43,15 +43,17 @@ def terms_of(rows: pandas.DataFrame) -> dict[str, pandas.Series]:
         "drift": (np.log(rows.x) + critical.BKT_OFFSET) ** -2,
         "spacing": (rows.mg == 0) * rows.temperature * rows.coupling,
     }
-    for mg in sorted(set(rows.mg) - {0}):
-        terms |= {f"shift {mg:g}": 1.0 * (rows.mg == mg), f"slices {mg:g}": (rows.mg == mg) / rows.n_tau**2}
+    for mg, own in rows[rows.mg > 0].groupby("mg"):
+        terms[f"shift {mg:g}"] = 1.0 * (rows.mg == mg)
+        if own.n_tau.nunique() > 1:
+            terms[f"slices {mg:g}"] = (rows.mg == mg) / rows.n_tau**2
     return terms
 
 
-def fitted(rows: pandas.DataFrame, *more: pandas.Series) -> tuple[dict[str, Value], LinearFit]:
-    terms = terms_of(rows)
-    fit = linear_fit([*terms.values(), *more], rows.logarithm.to_numpy(), rows.error.to_numpy())
-    return dict(zip(terms, map(Value, fit.coefficients, np.sqrt(fit.covariance.diagonal())), strict=False)), fit
+def fitted(rows: pandas.DataFrame, **changed: pandas.Series) -> tuple[dict[str, Value], LinearFit]:
+    terms = terms_of(rows) | changed
+    fit = linear_fit(list(terms.values()), rows.logarithm.to_numpy(), rows.error.to_numpy())
+    return dict(zip(terms, map(Value, fit.coefficients, np.sqrt(fit.covariance.diagonal())), strict=True)), fit
 
 
 def first_order(mg: float, temperature: float) -> float:
@@ -85,10 +87,15 @@ def draw(rows: pandas.DataFrame, values: dict[str, Value], target: str) -> None:
 def main(target: str) -> None:
     rows = crossings()
     central, fit = fitted(rows)
-    variants = [fitted(rows, rows.x**-2)[0], fitted(rows[rows.x >= 11])[0]]
+    variants = [fitted(rows, power=rows.x**-2)[0], fitted(rows[rows.x >= 11])[0]]
     print(f"χ² = {fit.chi_squared:.1f} for {fit.degrees_of_freedom} degrees of freedom")
     for name, value in central.items():
-        print(f"{name}: {with_error(*value)};", *(with_error(*own[name]) for own in variants))
+        print(f"{name}: {with_error(*value)};", *(with_error(*own[name]) for own in variants if name in own))
+    logarithm = np.log(rows.x) + critical.BKT_OFFSET
+    for name, drift in (("1/ln³", logarithm**-3), ("1/x", 1 / rows.x), ("1/x²", rows.x**-2)):
+        values, other = fitted(rows, drift=drift)
+        cells = (f"{key} = {with_error(*own)}" for key, own in values.items() if key.startswith(("u", "shift")))
+        print(f"outside the protocol, with a drift in {name}: χ² = {other.chi_squared:.1f}", *cells, sep=", ")
     lines = [("mg", "shift of n_c, %", "systematic", "to first order", "on the largest square alone")]
     for mg, own in rows[rows.mg > 0].groupby("mg"):
         percent, name, largest = 100 / (PUBLISHED - math.log(mg)), f"shift {mg:g}", own.length.idxmax()
