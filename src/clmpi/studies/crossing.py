@@ -162,11 +162,12 @@ class Curves:
 
     def _is_covered(self, mu: Value) -> bool:
         """Whether its error bar stays where the runs can be reweighted."""
-        unit = width(self.settings)
-        if not unit / 2 <= mu.error < unit:
-            return mu.error < unit
-        ends = (mu.mean - mu.error, mu.mean + mu.error)
-        return all(max(own.at(end).overlap for own in self.samples) >= LEAST_OVERLAP for end in ends)
+        unit, ends = width(self.settings), (mu.mean - mu.error, mu.mean + mu.error)
+        if mu.error < unit / 2:
+            return True
+        return mu.error < unit and all(
+            max(own.at(end).overlap for own in self.samples) >= LEAST_OVERLAP for end in ends
+        )
 
     def crossing(self) -> Crossing:
         try:
