@@ -59,7 +59,7 @@ def test_it_acts_only_where_the_static_density_is_below_it(backend):
     for item in np.ndindex(2, 2):
         stepped.backend.write(stepped.workspace.fields.work.real_space[item], fields[item])
     stepped.sampler.import_fields()
-    stepped.sampler.update.walls.push(0.5)
+    stepped.sampler.update.walls.hold_locally(0)
     psi, psi_bar = stepped.slab_fields()
     assert np.argwhere(abs(psi - fields[0])[:, 0] > 1e-12).tolist() == [[1, 2, 3]]
     assert (psi * psi_bar).real.min() > -0.5 and stepped.backend.download(stepped.workspace.wall_record.held_sites) == 1

@@ -1,7 +1,7 @@
 """Tuning the chemical potential μ until the gas has the density that was asked for.
 
-Thermalization is cut into windows of equal length, and μ is corrected at the end of each. The exceptions are the first
-window, in which the gas forms, and the last.
+Thermalization is cut into windows of equal length, and μ is corrected at the end of each, once the gas has formed. The
+correction is damped more and more, which averages the noise of the windows.
 """
 
 from __future__ import annotations
@@ -11,21 +11,41 @@ import numpy as np
 from clmpi.planning.forecast import chemical_potentials_for, landscape
 from clmpi.settings.schedule import TUNING_WINDOWS, Schedule
 from clmpi.settings.tables import Settings
-from clmpi.storage.samples import Chain
+from clmpi.storage.samples import Blocks, Chain
 
 GAIN = 0.7  # the share of the correction that is applied
-SEARCHING_WINDOWS = 9  # After these the gain falls as 1/n, which averages the noise of the windows.
+SEARCHING_WINDOWS = 9  # In a thermalization of a fixed number of windows, the damping begins after these.
+FORMING_WINDOWS = 2  # In any other, these first ones are left out.
 
 
 def _window_length(settings: Settings) -> int:
     """Return the number of samples in a window."""
     schedule = Schedule.of(settings.langevin)
+    if window := settings.langevin.thermalization_window:
+        return window // schedule.every
     return schedule.thermalization // schedule.every // TUNING_WINDOWS
 
 
 def _is_retuned(settings: Settings) -> bool:
     """Return whether μ needs correcting. In the canonical ensemble the projection makes up for a wrong guess."""
     return settings.gas.is_tuned and not settings.gas.is_canonical
+
+
+def density_names(settings: Settings) -> list[str]:
+    """Return the names of the samples of the densities that are tuned."""
+    gas = settings.gas
+    return [f"density_{c}" for c in range(gas.components)] if gas.counts_each and gas.components > 1 else ["density"]
+
+
+def _crossings(densities: Blocks, length: int, target: float) -> int:
+    """Count how often the density has crossed its target from one window to the next.
+
+    That it does only near the right μ, so it tells when to damp (Kesten, Ann. Math. Stat. 29, 41).
+    """
+    blocks = max(1, length // densities.length)
+    excess = (densities.sums.real - target * densities.counts)[FORMING_WINDOWS * blocks :]
+    is_above = np.add.reduceat(excess, np.arange(0, excess.size, blocks)) > 0
+    return int(np.count_nonzero(np.diff(is_above)))
 
 
 def next_retuning(settings: Settings, samples: int) -> float:
@@ -42,19 +62,21 @@ def retuned(settings: Settings, chain: Chain) -> np.ndarray | None:
     Mean-field theory says how far μ must move to take the density that was measured to the one that is wanted.
     The result follows from the samples alone, so a restart repeats it.
     """
-    gas, series, length = settings.gas, chain.thermalization.series, _window_length(settings)
+    series, length = chain.thermalization.series, _window_length(settings)
     if not _is_retuned(settings):
         return None
     window, rest = divmod(chain.thermalization.count, length)
-    if rest or not 1 < window < TUNING_WINDOWS:
+    is_open_ended = settings.langevin.thermalization_window is not None
+    if rest or not (window > FORMING_WINDOWS if is_open_ended else 1 < window < TUNING_WINDOWS):
         return None
-    names = [f"density_{c}" for c in range(gas.components)] if gas.counts_each and gas.components > 1 else ["density"]
+    names = density_names(settings)
     means = [series[name].late_mean(max(1, length // series[name].length)) for name in names]
     targets = settings.target_densities
     measured = np.clip(means, targets / 3, 3 * targets)
 
     wanted, found = (chemical_potentials_for(settings, densities) for densities in (targets, measured))
-    gain = 1 / (1 / GAIN + max(0, window - SEARCHING_WINDOWS))
+    damping = _crossings(series[names[0]], length, targets[0]) if is_open_ended else max(0, window - SEARCHING_WINDOWS)
+    gain = 1 / (1 / GAIN + damping)
     mu = chain.chemical_potentials
     if settings.contact_gas.largest_coupling > 0:
         return mu + gain * (wanted - found)

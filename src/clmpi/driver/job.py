@@ -21,6 +21,7 @@ from clmpi.driver.holdings import holding
 from clmpi.driver.loop import Loop, Observer, Outcome
 from clmpi.driver.plan import Plan, make_plan
 from clmpi.driver.scan_checks import prepare_folder
+from clmpi.driver.settling import is_settling, longer_thermalization
 from clmpi.driver.signals import Inbox, caught_signals, most_urgent
 from clmpi.driver.target import next_stage
 from clmpi.driver.trial import time_steps
@@ -183,16 +184,29 @@ class Job:
         had_work, stopped_by = False, None
         deadline = self._started + 60 * (requested.output.time_budget_minutes or math.inf)
         loop = Loop(world, plan, output, self._observer, deadline)
+        plan.is_settling = is_settling(data)
         while True:
             if plan.unfinished:
                 had_work = True
                 stopped_by = loop.run(self._inbox)
-            steps = None if stopped_by else world.on_root(lambda: next_stage(data, requested.langevin.steps))
-            if steps is None:
+            if stopped_by or not self._extend(plan, requested.langevin.steps):
                 runaways = world.broadcast(sum(chain.ran_away for chain in data.chains))
                 return Outcome(plan.output, stopped_by, runaways, had_work)
-            self._observer.extended(steps)
-            plan.extend(steps, world.broadcast(data.chains))
+
+    def _extend(self, plan: Plan, most_steps: int) -> bool:
+        """Collective. Give the plan its next stage, of thermalization or of production, or return False at the end."""
+        world, data = self._world, plan.data
+        if plan.is_settling:
+            longer = world.on_root(lambda: longer_thermalization(data))
+            steps, plan.is_settling = longer or plan.end, longer is not None
+            self._observer.settled(steps, is_steady=longer is None)
+            plan.extend(world.broadcast(data.chains), thermalization_steps=steps)
+            return bool(plan.unfinished)
+        if (longer := world.on_root(lambda: next_stage(data, most_steps))) is None:
+            return False
+        self._observer.extended(longer)
+        plan.extend(world.broadcast(data.chains), steps=longer)
+        return True
 
 
 def require_same_call(world: Communicator, *arguments: object) -> None:

@@ -57,6 +57,9 @@ class Observer:
     def extended(self, steps: int) -> None:
         """Report that the run goes on to so many steps, to meet the targets for its errors."""
 
+    def settled(self, steps: int, is_steady: bool) -> None:
+        """Report that thermalization has ended after so many steps, or else that it goes on to so many."""
+
     def progressed(self, steps_done: int, steps_in_all: int, density: float) -> None:
         """Report the steps after a round, summed over the replicas, and the density so far."""
 
@@ -112,7 +115,7 @@ class Loop:
             if any(report.replica_ended for report in reports):
                 self._save_fields(ended_only=True)
             if steps_left == 0 or stop or reports[0].checkpoint_due:
-                self._checkpoint(finished=steps_left == 0)
+                self._checkpoint(finished=steps_left == 0 and not self._plan.is_settling)
             if steps_left == 0 or stop:
                 return stop if steps_left else None
 
@@ -175,7 +178,9 @@ class Loop:
                     self._busy.remove(stepper)
                 if stepper.chain.has_field:
                     stepper.sampler.export_fields()
-                    offer = Offer(stepper.replica, stepper.slab, with_snapshot=not has_ended)
+                    offer = Offer(
+                        stepper.replica, stepper.slab, not has_ended, stepper.settings.langevin.has_velocities
+                    )
                 elif stepper.group.is_root:
                     runaway = (stepper.replica, stepper.chain)
             for replica, chain in filter(None, self._world.gather(runaway)):

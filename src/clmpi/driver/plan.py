@@ -25,6 +25,7 @@ from clmpi.observables.grid import Bins
 from clmpi.parallel.communicator import Communicator
 from clmpi.parallel.launch import mpi_library
 from clmpi.planning.defaults import resolve
+from clmpi.settings.reach import beyond_reach
 from clmpi.settings.remarks import remarks
 from clmpi.settings.schedule import Schedule
 from clmpi.settings.tables import Settings
@@ -46,11 +47,13 @@ class Plan:
     writer: str  # the way in which the file is written, in a few words
     is_resumed: bool
     stacked: StackedSteppers | None  # what steps all the steppers together, if the lattice is small
+    is_settling: bool = False  # whether the replicas stop at the end of thermalization, to have it judged
 
     @property
     def end(self) -> int:
-        """The step at which a replica is done, counted from the start of thermalization."""
-        return Schedule.of(self.data.settings.langevin).end
+        """The step at which a replica is done for now, counted from the start of thermalization."""
+        schedule = Schedule.of(self.data.settings.langevin)
+        return schedule.thermalization if self.is_settling else schedule.end
 
     @property
     def unfinished(self) -> list[int]:
@@ -64,9 +67,9 @@ class Plan:
         left = [self.end - self.data.chains[number].step for number in self.unfinished]
         return [sum(left[group :: self.resources.groups]) for group in range(self.resources.groups)]
 
-    def extend(self, steps: int, chains: list[Chain]) -> None:
-        """Lengthen the run to so many steps, after a checkpoint that holds these chains."""
-        self.data.settings = self.data.settings.updated(langevin={"steps": steps})
+    def extend(self, chains: list[Chain], **lengths: int) -> None:
+        """Give these keys of [langevin] larger values, after a checkpoint that holds these chains."""
+        self.data.settings = self.data.settings.updated(langevin=lengths)
         self.data.chains, self.is_resumed = chains, True
         for stepper in self.steppers:
             stepper.schedule = Schedule.of(self.data.settings.langevin)
@@ -91,8 +94,8 @@ def make_plan(
     """
     force = force and not world.on_root(lambda: is_from_before_requeue(output.path))
     earlier = None if force else world.on_root(lambda: read_earlier(output, repair=not dry_run))
-    requested = first_stage(requested, earlier)
     settings, chosen = resolve(reconcile(requested, earlier, output.path) if earlier else requested)
+    settings = first_stage(settings, earlier)
     chosen = list(dict.fromkeys([*(earlier.chosen if earlier else ()), *chosen]))
     layout.check_readable(settings)
     check_names(settings, observables, earlier)
@@ -118,6 +121,8 @@ def make_plan(
     data = RunData(settings.updated(compute=used), chosen, bins, chains, jobs, custom)
     potential = settings.model.one_particle.potential() if settings.potential.file else None
     resources.warnings.extend(remarks(settings, chosen, potential))
+    if too_strong := beyond_reach(settings):
+        resources.warnings.append(too_strong)
     if earlier:
         resources.warnings.extend(
             f"An earlier release measured {name} on the wrong fields, so it begins afresh."

@@ -57,7 +57,7 @@ def reconcile(requested: Settings, earlier: Header | RunData, path: Path) -> Set
     What clmpi chose for the earlier job stays chosen. A run may grow longer and measure more, but not the reverse.
     """
     stored, flat = earlier.settings.flat(), requested.flat()
-    open_keys = [key for key in earlier.chosen if flat[key] in (None, "auto")]
+    open_keys = [key for key in earlier.chosen if flat[key] in (None, "auto") or not requested.is_given(key)]
     open_keys += [key for key in ("langevin.replicas", "langevin.method") if not requested.is_given(key)]
     if is_same_experiment(requested, earlier.settings):  # another release may pick another lattice for it
         open_keys += [key for key in CONVERTED if not requested.is_given(key)]

@@ -71,6 +71,7 @@ class SafetyNet:
             self._backend.write(self._fields[item], self.snapshot[item])
         self._sampler.workspace.forces.multipliers = chain.multipliers[1].copy()
         self._sampler.import_fields()
+        self._sampler.draw_velocities(chain.step)
         if retries:  # the snapshot itself may be past the point of no return
             self._sampler.calm()
         return True

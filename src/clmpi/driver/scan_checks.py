@@ -95,7 +95,7 @@ def _check_outputs(folder: Path, points: list[Point], selected: Sequence[int], d
     growth = 0
     for number in selected:
         output = _silent_output(folder / f"{points[number].name}.h5")
-        settings = resolve(first_stage(points[number].settings, None))[0]
+        settings = first_stage(resolve(points[number].settings)[0], None)
         with _naming(number):
             output.check_writable(may_lack_folder=True)
             with _unless_planning(dry_run):

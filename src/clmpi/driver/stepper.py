@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from clmpi.backends.base import Backend
+from clmpi.backends.base import Array, Backend
 from clmpi.driver import adaptation, density_control
 from clmpi.driver.restart import StartingFields
 from clmpi.driver.safety_net import SafetyNet
@@ -30,7 +30,7 @@ from clmpi.samplers.base import Sampler
 from clmpi.samplers.choice import sampler_for
 from clmpi.settings.schedule import Schedule
 from clmpi.settings.tables import Settings
-from clmpi.storage.fields import SNAPSHOT, Piece, read_slab
+from clmpi.storage.fields import SNAPSHOT, VELOCITIES, Offer, Piece, read_part, stored_part
 from clmpi.storage.samples import Chain
 from clmpi.workspace.domain import Domain
 from clmpi.workspace.workspace import Workspace
@@ -96,9 +96,12 @@ class Stepper:
         """Take up a replica: from the checkpoint if it has run before, and otherwise from its start."""
         self.replica, self.chain = replica, chain
         forces, gas = self.workspace.forces, self.settings.gas
+        self.sampler.select_noise(replica, start.generation if start and chain.step == 0 else chain.generation)
         if chain.step > 0:
             assert checkpoint is not None
-            has_snapshot = self._read(checkpoint, replica)
+            stored = stored_part(checkpoint, replica, self.slab)
+            read_part(checkpoint, stored, self._take)
+            has_snapshot = stored.with_snapshot
             forces.multipliers = chain.multipliers[0].copy()
         else:
             self._start_afresh(start)
@@ -108,17 +111,21 @@ class Stepper:
             self._net.keep(chain)
         if gas.is_tuned:
             self._set_chemical_potentials(chain.chemical_potentials if chain.step else gas.chemical_potentials)
-        self.sampler.select_noise(replica, chain.generation)
-        self.sampler.tune(chain.step_size, chain.gap)
+        self._tune_sampler()
         self.sampler.import_fields()
 
+    def _tune_sampler(self) -> None:
+        self.sampler.tune(self.chain.step_size, self.chain.gap, self.chain.inertia)
+
     def _start_afresh(self, start: StartingFields | None) -> None:
-        """Give a new replica its step and gap, and its first fields: those of another run, or the forecast's."""
+        """Give a new replica its tuning, and its first fields: those of another run, or the forecast's."""
         chain, langevin = self.chain, self.settings.langevin
         chain.step_size, chain.gap = langevin.step or math.nan, langevin.gap or math.nan
+        chain.inertia = adaptation.first_inertia(self.settings, self._chosen)
+        self.sampler.draw_velocities(0)
         if start:
             chain.generation = start.generation
-            self._read(start.path, start.replicas[self.replica % len(start.replicas)])
+            read_part(start.path, Offer(start.replicas[self.replica % len(start.replicas)], self.slab), self._take)
         else:
             amplitudes = self._forecast.start(self.slab.x)[:, None]
             self._fields[...] = self.backend.upload(amplitudes.astype(self.backend.complex))
@@ -127,23 +134,28 @@ class Stepper:
         self.chain.chemical_potentials = values
         self.sampler.set_chemical_potentials(values)
 
-    def _read(self, path: Path, replica: int) -> bool:
-        """Read this rank's slab of a replica from a file, and return whether the file had its snapshot too."""
-
-        def take(piece: Piece, values: np.ndarray) -> None:
-            values = _conjugated_if_psi_bar(piece, values)
-            if piece.field in SNAPSHOT:
-                self._net.snapshot[_in_snapshot(piece)] = values
-            else:
-                self.backend.write(self._fields[piece], values)
-
-        return read_slab(path, replica, self.slab, take)
+    def _take(self, piece: Piece, values: np.ndarray) -> None:
+        """Put a piece that was read from a file into its place."""
+        values = _conjugated_if_psi_bar(piece, values)
+        if piece.field in SNAPSHOT:
+            self._net.snapshot[_in_pair(piece)] = values
+        else:
+            self.backend.write(self._on_device(piece), values)
 
     def field_piece(self, piece: Piece) -> np.ndarray:
         """Return a piece of the slab as a file holds it, after `sampler.export_fields`. One rank may ask alone."""
         if piece.field in SNAPSHOT:
-            return _conjugated_if_psi_bar(piece, self._net.snapshot[_in_snapshot(piece)])
-        return _conjugated_if_psi_bar(piece, self.backend.download(self._fields[piece]))
+            return _conjugated_if_psi_bar(piece, self._net.snapshot[_in_pair(piece)])
+        return _conjugated_if_psi_bar(piece, self.backend.download(self._on_device(piece)))
+
+    def _on_device(self, piece: Piece) -> Array:
+        """Return a view of a piece of the fields or of their velocities."""
+        if piece.field not in VELOCITIES:
+            return self._fields[piece]
+        assert self.sampler.inertia is not None
+        _, x, rest = self.workspace.domain.fft.modes
+        field, component, *place = _in_pair(piece)
+        return self.sampler.inertia.velocities[field, component].reshape(len(x), len(rest))[tuple(place)]
 
     def slab_fields(self) -> tuple[np.ndarray, np.ndarray]:
         """Return copies of this rank's ψ and ψ̄, each as [component, τ, *space]."""
@@ -192,7 +204,7 @@ class Stepper:
             return size
         count = self.chain.thermalization.count
         left = math.ceil((self.schedule.thermalization - self.chain.step) / self.schedule.every)
-        due = (adaptation.next_adaptation(count), density_control.next_retuning(self.settings, count))
+        due = (adaptation.next_adaptation(self.settings, count), density_control.next_retuning(self.settings, count))
         return int(min(size, left, *(at - count for at in due)))
 
     def check(self) -> bool:
@@ -215,7 +227,7 @@ class Stepper:
             chain.runaway_after = chain.snapshot_step
         elif chain.step <= self.schedule.thermalization and self.settings.langevin.gap is not None:
             adaptation.adapt_to_rollback(self._chosen, chain)
-            self.sampler.tune(chain.step_size, chain.gap)
+            self._tune_sampler()
 
     def measure(self) -> Arrays:
         """Return the sample of the present configuration, without recording it."""
@@ -271,7 +283,7 @@ class Stepper:
             self._set_chemical_potentials(self.group.broadcast(mu))
         if self.settings.langevin.gap is not None:
             adaptation.adapt(self.settings, self._chosen, chain)
-            self.sampler.tune(chain.step_size, chain.gap)
+            self._tune_sampler()
 
 
 def _conjugated_if_psi_bar(piece: Piece, values: np.ndarray) -> np.ndarray:
@@ -279,6 +291,6 @@ def _conjugated_if_psi_bar(piece: Piece, values: np.ndarray) -> np.ndarray:
     return values.conj() if piece.field % 2 == 1 else values
 
 
-def _in_snapshot(piece: Piece) -> Piece:
-    """Return the index in the safety net's array of a piece of the file's snapshot."""
-    return piece._replace(field=SNAPSHOT.index(piece.field))
+def _in_pair(piece: Piece) -> Piece:
+    """Return a piece's index in an array that holds only the two snapshots, or only the two velocities."""
+    return piece._replace(field=piece.field % 2)

@@ -12,7 +12,8 @@ from clmpi.observables.custom import Definitions
 from clmpi.settings.tables import Settings
 from clmpi.storage.samples import RunData
 
-FIRST_STAGE, LOCAL_FIRST_STAGE = 1000, 20_000  # steps; a step of the local method achieves much less
+FIRST_SAMPLES = 200  # The trust checks need so many.
+LOCAL_FIRST_STAGE = 20_000  # steps, as one of the local method achieves little
 # An error from a short run is itself uncertain, so a stage grows neither by very little nor by very much.
 LEAST_GROWTH, MOST_GROWTH, MARGIN = 1.2, 3.0, 1.1
 
@@ -29,14 +30,14 @@ def check_targets(settings: Settings, custom: Definitions) -> None:
             )
 
 
-def first_stage(requested: Settings, earlier: RunData | None) -> Settings:
+def first_stage(settings: Settings, earlier: RunData | None) -> Settings:
     """Return the settings with `steps` lowered from the cap to the length of the stage that this job begins with."""
-    langevin = requested.langevin
+    langevin = settings.langevin
     if not langevin.targets:
-        return requested
-    first = max(LOCAL_FIRST_STAGE if langevin.method == "local" else FIRST_STAGE, 200 * (langevin.measure_every or 1))
+        return settings
+    first = max(LOCAL_FIRST_STAGE if langevin.method == "local" else 0, FIRST_SAMPLES * (langevin.measure_every or 1))
     steps = earlier.settings.langevin.steps if earlier else first
-    return requested.updated(langevin={"steps": min(langevin.steps, steps)})
+    return settings.updated(langevin={"steps": min(langevin.steps, steps)})
 
 
 def next_stage(data: RunData, cap: int) -> int | None:

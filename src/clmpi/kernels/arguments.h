@@ -94,6 +94,13 @@ struct Projecting {
 struct FourierStep {
   double step, noise_amplitude, scale;
   Index cool;
+  Index leaves_statics;  // 1 only cools the static modes, as inertia.h has stepped them
+};
+
+// For inertia.h.
+struct Inertial {
+  Index item_stride;  // of the arrays that hold one slice
+  double per_volume;
 };
 
 // For the zero mode's wall, in wall.h.

@@ -45,6 +45,17 @@ KERNEL Complex<V> inverse(Complex<V> z) {
   return (1 / norm(z)) * conj(z);
 }
 
+// Returns 1 / sqrt(z), with the root's usual branch, and without cancellation on either side of the imaginary axis.
+template <class V>
+KERNEL Complex<V> inverse_root(Complex<V> z) {
+  const V size = square_root(norm(z));
+  const V square = Real(0.5) * (size + (z.re < 0 ? -z.re : z.re));  // of the larger part of the root
+  const V scale = Real(1) / (size * square_root(square));
+  const V larger = square * scale, smaller = Real(0.5) * z.im * scale;
+  const V sign = z.im < 0 ? broadcast<V>(Real(-1)) : broadcast<V>(Real(1));
+  return {z.re < 0 ? sign * smaller : larger, z.re < 0 ? -sign * larger : -smaller};
+}
+
 template <class V>
 KERNEL Complex<V> load_complex(const Real* array, Index index) {
   Complex<V> z;

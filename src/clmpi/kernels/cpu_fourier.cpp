@@ -1,10 +1,11 @@
-// The CPU's loops for the Fourier update.
+// The CPU's loops for the Fourier update, and for the static modes' inertia.
 #include "cpu_loops.h"
 
 #include "fourier.h"
+#include "inertia.h"
 #include "noise_batch.h"
 
-extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, const double* table,
+extern "C" void fourier_step(Real* state, Real* work, const Real* kernel_rates, const double* table,
                              const double* matsubara, const double* cooling, const Columns& columns,
                              const FourierStep& parameters, const Noise& noise, int threads) {
   constexpr Index CHUNK = 2048;  // its rows of the table stay in cache for all frequencies
@@ -23,16 +24,18 @@ extern "C" void fourier_step(Real* state, Real* work, const Real* root_kernel, c
         for (Index batch = begin; batch < end; batch += NoiseBatch::SITES) {
           const Index first = frequency * modes.volume + modes.first_mode + run * modes.run_stride + batch;
           const Index count = min(NoiseBatch::SITES, end - batch), mode = run * modes.run + batch;
-          now.fill(keys, noise.step, component, first, count, [&](Index i) INLINED {
-            prefetch_columns<NoiseBatch::BLOCK / 2>(modes, state, component, frequency, mode + i);
-            prefetch<NoiseBatch::BLOCK>(root_kernel + 2 * kernel_index(modes, component, frequency, mode + i));
-          });
-          next.fill(keys, noise.step + 1, component, first, count, [&](Index i) INLINED {
-            prefetch_columns<NoiseBatch::BLOCK / 2>(modes, work, component, frequency, mode + i);
-          });
+          const bool needs_noise = p.noise_amplitude != 0 && (frequency > 0 || !p.leaves_statics);
+          if (needs_noise) {
+            now.fill(keys, noise.step, component, first, count, [&](Index i) INLINED {
+              prefetch_columns<NoiseBatch::BLOCK / 2>(modes, state, component, frequency, mode + i);
+            });
+            next.fill(keys, noise.step + 1, component, first, count, [&](Index i) INLINED {
+              prefetch_columns<NoiseBatch::BLOCK / 2>(modes, work, component, frequency, mode + i);
+            });
+          }
           for (Index i = 0; i < count; i += LANES)
-            step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode + i, count - i,
-                      sizes, now.at(first + i) + next.at(first + i));
+            step_mode(modes, p, state, work, kernel_rates, table, matsubara, component, frequency, mode + i, count - i,
+                      sizes, needs_noise ? now.at(first + i) + next.at(first + i) : Number{});
         }
     }
 }
@@ -63,7 +66,7 @@ extern "C" void draw_for_stack(Real* noises, const Index* replica_keys, const Co
   }
 }
 
-extern "C" void step_stack(Real* state, Real* work, const Real* root_kernel, const double* table,
+extern "C" void step_stack(Real* state, Real* work, const Real* kernel_rates, const double* table,
                            const double* matsubara, const double* cooling, const double* step_sizes,
                            const Real* noises, const Columns& columns, const FourierStep& parameters, int threads) {
 #pragma omp parallel for collapse(2) num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
@@ -73,8 +76,66 @@ extern "C" void step_stack(Real* state, Real* work, const Real* root_kernel, con
       const FourierStep p = parameters;
       const StepSizes<Reals> sizes = sizes_in_stack(modes, p, step_sizes, cooling, component, mode);
       for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
-        step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode,
+        step_mode(modes, p, state, work, kernel_rates, table, matsubara, component, frequency, mode,
                   modes.n_columns - mode, sizes,
                   load_complex<Reals>(noises, noise_index(modes, component, frequency, mode)));
     }
+}
+
+// Writes the static modes' noise of the next step into the place of psi. A stack has a key for each replica.
+extern "C" void draw_static_noise(Real* noises, const Index* replica_keys, const Columns& columns, const Noise& noise,
+                                  int threads) {
+  constexpr Index CHUNK = 16 * NoiseBatch::SITES;
+  const Index chunks_per_run = ceil_div(columns.run, CHUNK), chunks = columns.n_columns / columns.run * chunks_per_run;
+#pragma omp parallel for num_threads(threads_for(columns.n_columns, threads))
+  for (Index chunk = 0; chunk < chunks; ++chunk) {
+    const Columns modes = columns;
+    const Index run = chunk / chunks_per_run, begin = chunk % chunks_per_run * CHUNK;
+    const bool is_stack = modes.replicas > 1;  // each of its runs is a replica
+    const RoundKeys keys(is_stack ? Noise{replica_keys[2 * run], replica_keys[2 * run + 1], 0, 0} : noise);
+    NoiseBatch eta;
+    for (int c = 0; c < COMPONENTS; ++c)
+      for (Index batch = begin; batch < min(begin + CHUNK, modes.run); batch += NoiseBatch::SITES) {
+        const Index first = is_stack ? batch : modes.first_mode + run * modes.run_stride + batch;
+        const Index count = min(NoiseBatch::SITES, modes.run - batch);
+        eta.fill(keys, noise.step + 1, c, first, count, [](Index) INLINED {});
+        for (Index i = 0; i < count; i += LANES)
+          store_complex(noises, column_index(modes, PSI, c, 0, run * modes.run + batch + i), eta.at(first + i),
+                        count - i);
+      }
+  }
+}
+
+template <class Work>
+static void for_static_modes(const Columns& modes, int threads, Work work) {
+#pragma omp parallel for firstprivate(work) num_threads(threads_for(modes.n_columns / 4, threads))
+  for (Index mode = 0; mode < modes.n_columns; mode += LANES)
+    for (int c = 0; c < COMPONENTS; ++c) work(c, mode);
+}
+
+extern "C" void static_drifts(const Real* state, const Real* work, const double* table, Real* moves,
+                              const Columns& modes, const Inertial& p, int threads) {
+  for_static_modes(modes, threads, [=](int c, Index mode) INLINED {
+    drift_of_static_mode(modes, p, state, work, table, moves, c, mode);
+  });
+}
+
+extern "C" void step_velocities(Real* velocities, Real* moves, const Real* noises, const Real* kernel_rates,
+                                const double* constants, const double* cooling, const Columns& modes,
+                                const Inertial& p, int threads) {
+  for_static_modes(modes, threads, [=](int c, Index mode) INLINED {
+    step_velocity(modes, p, velocities, moves, noises, kernel_rates, constants, cooling, c, mode);
+  });
+}
+
+extern "C" void brake_statics(Real* velocities, const Real* pushes, const Real* kernel_rates, const double* constants,
+                              const Columns& modes, const Inertial& p, int threads) {
+  for_static_modes(modes, threads, [=](int c, Index mode) INLINED {
+    brake_static_mode(modes, p, velocities, pushes, kernel_rates, constants, c, mode);
+  });
+}
+
+extern "C" void stop_zero_mode(Real* velocities, const double* at_wall, const Columns& modes, const Inertial& p, int) {
+  for (Index replica = 0; replica < modes.replicas; ++replica)
+    stop_zero_mode_of(modes, p, velocities, at_wall, replica);
 }

@@ -4,6 +4,7 @@
 
 #include "factors.h"
 #include "fourier.h"
+#include "inertia.h"
 #include "interaction.h"
 #include "local.h"
 #include "noise.h"
@@ -116,7 +117,7 @@ OTHER_KERNEL apply_factor(Real* work, const Real* matrices, Columns points, OneF
 }
 
 // The grid is (spatial modes, frequencies, components).
-STEP_KERNEL fourier_step(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ root_kernel,
+STEP_KERNEL fourier_step(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ kernel_rates,
                          const double* table, const double* matsubara, const double* cooling, Columns modes,
                          FourierStep p, Noise noise) {
   const Index mode = thread_number(), frequency = blockIdx.y;
@@ -126,7 +127,7 @@ STEP_KERNEL fourier_step(Real* __restrict__ state, Real* __restrict__ work, cons
       frequency * modes.volume + modes.first_mode + mode / modes.run * modes.run_stride + mode % modes.run;
   const Index step = present_step(noise);
   const Complex<Real> eta = draw(noise, step, component, global) + draw(noise, step + 1, component, global);
-  step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode, 1,
+  step_mode(modes, p, state, work, kernel_rates, table, matsubara, component, frequency, mode, 1,
             sizes_of(p, cooling, component), eta);
 }
 
@@ -140,15 +141,47 @@ STEP_KERNEL draw_for_stack(Real* noises, const Index* keys, Columns modes, Noise
                 draw(noise, step, blockIdx.z, global) + draw(noise, step + 1, blockIdx.z, global), 1);
 }
 
-STEP_KERNEL step_stack(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ root_kernel,
+STEP_KERNEL step_stack(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ kernel_rates,
                        const double* table, const double* matsubara, const double* cooling, const double* sizes,
                        const Real* noises, Columns modes, FourierStep p) {
   const Index mode = thread_number(), frequency = blockIdx.y;
   const int component = blockIdx.z;
   if (mode >= modes.n_columns) return;
-  step_mode(modes, p, state, work, root_kernel, table, matsubara, component, frequency, mode, 1,
+  step_mode(modes, p, state, work, kernel_rates, table, matsubara, component, frequency, mode, 1,
             sizes_in_stack(modes, p, sizes, cooling, component, mode),
             load_complex<Reals>(noises, noise_index(modes, component, frequency, mode)));
+}
+
+// The grid of these four is (spatial modes, components). A stack has a key of the noise for each replica.
+STEP_KERNEL draw_static_noise(Real* noises, const Index* keys, Columns modes, Noise noise) {
+  const Index mode = thread_number(), run = mode / modes.run, step = present_step(noise);
+  if (mode >= modes.n_columns) return;
+  Index global = mode % modes.run;
+  if (modes.replicas > 1) noise.key_0 = keys[2 * run], noise.key_1 = keys[2 * run + 1];
+  else global += modes.first_mode + run * modes.run_stride;
+  store_complex(noises, column_index(modes, PSI, blockIdx.y, 0, mode), draw(noise, step + 1, blockIdx.y, global), 1);
+}
+
+STEP_KERNEL static_drifts(const Real* state, const Real* work, const double* table, Real* moves, Columns modes,
+                          Inertial p) {
+  if (thread_number() < modes.n_columns)
+    drift_of_static_mode(modes, p, state, work, table, moves, blockIdx.y, thread_number());
+}
+
+STEP_KERNEL step_velocities(Real* velocities, Real* moves, const Real* noises, const Real* kernel_rates,
+                            const double* constants, const double* cooling, Columns modes, Inertial p) {
+  if (thread_number() < modes.n_columns)
+    step_velocity(modes, p, velocities, moves, noises, kernel_rates, constants, cooling, blockIdx.y, thread_number());
+}
+
+STEP_KERNEL brake_statics(Real* velocities, const Real* pushes, const Real* kernel_rates, const double* constants,
+                          Columns modes, Inertial p) {
+  if (thread_number() < modes.n_columns)
+    brake_static_mode(modes, p, velocities, pushes, kernel_rates, constants, blockIdx.y, thread_number());
+}
+
+OTHER_KERNEL stop_zero_mode(Real* velocities, const double* at_wall, Columns modes, Inertial p) {
+  if (thread_number() < modes.replicas) stop_zero_mode_of(modes, p, velocities, at_wall, thread_number());
 }
 
 // The grid is (spatial modes, components).

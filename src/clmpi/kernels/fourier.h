@@ -50,25 +50,27 @@ KERNEL Index noise_index(const Columns& modes, int component, Index frequency, I
   return (component * modes.n_tau + frequency) * modes.n_columns + column;
 }
 
-// Components that differ in their dispersion have a kernel each.
-KERNEL Index kernel_index(const Columns& modes, int component, Index frequency, Index mode) {
-  return ((DISPERSIONS > 1 ? component : 0) * modes.n_tau + frequency) * modes.n_columns + mode;
+// K_q = 1 / (e^{i omega} - 1 + rate). The rates are [dispersion][static or not][mode], as components may differ in
+// their dispersion, and the static modes have a gap of their own.
+KERNEL Reals kernel_rate(const Columns& modes, const Real* rates, int component, Index frequency, Index mode) {
+  return load<Reals>(rates + (2 * (DISPERSIONS > 1 ? component : 0) + (frequency > 0)) * modes.row_stride + mode);
 }
 
 // `work` brings the forces and leaves with the filtered fields, ready for the inverse transform.
 // `eta` is eta_t + eta_{t+1}, and `count` the number of modes left in this run.
 template <class Factor>
 KERNEL void step_mode(const Columns& modes, const FourierStep& p, Real* __restrict__ state, Real* __restrict__ work,
-                      const Real* __restrict__ root_kernel, const double* tables, const double* matsubara,
+                      const Real* __restrict__ kernel_rates, const double* tables, const double* matsubara,
                       int component, Index frequency, Index mode, Index count, const StepSizes<Factor>& s,
                       Complex<Reals> eta) {
   const Index at = column_index(modes, PSI, component, frequency, mode);
   const Index at_bar = column_index(modes, PSI_BAR, component, frequency, mode);
   const double* table = table_of(modes, tables, component);
   const Reals w = mode_factor<Reals>(modes, table, FILTER, mode);
-  const Complex<Reals> A =
-      mode_factor<Reals>(modes, table, RATE, mode) + matsubara_term<Reals, Real>(matsubara, frequency);
-  const Complex<Reals> root_K = load_complex<Reals>(root_kernel, kernel_index(modes, component, frequency, mode));
+  const Complex<Reals> term = matsubara_term<Reals, Real>(matsubara, frequency);
+  const Complex<Reals> A = mode_factor<Reals>(modes, table, RATE, mode) + term;
+  Complex<Reals> root_K = inverse_root(kernel_rate(modes, kernel_rates, component, frequency, mode) + term);
+  if (frequency == 0 && p.leaves_statics) root_K = Number{};
   const Complex<Reals> sK = s.step * (root_K * root_K), kick = s.noise_amplitude * root_K;
 
   Complex<Reals> psi = load_complex<Reals>(state, at), b = conj(load_complex<Reals>(state, at_bar));

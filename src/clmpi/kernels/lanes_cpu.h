@@ -221,8 +221,14 @@ KERNEL void store_pairs(Real* to, Reals first, Reals second, Index count) {
 }
 
 KERNEL Doubles square_root(Doubles value) {
+#if defined(__AVX512F__)
+  return _mm512_sqrt_pd(value);
+#elif defined(__AVX2__)
+  return _mm256_sqrt_pd(value);
+#else
   UNROLL for (int lane = 0; lane < width<Doubles>; ++lane) value[lane] = __builtin_sqrt(value[lane]);
   return value;
+#endif
 }
 
 KERNEL Floats square_root(Floats value) {

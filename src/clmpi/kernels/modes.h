@@ -46,6 +46,20 @@ struct Mode {
   double euler_step;    // the step of the local method, and 0 for the others
 };
 
+KERNEL Doubles filtered_self_energy(const Mode& q) { return q.self_energy * (q.filter * q.filter); }
+
+// 1/A0, the propagator of a free gas whose energies are shifted by Sigma.
+KERNEL Amplitude free_propagator(const Mode& q) { return inverse(filtered_self_energy(q) + q.A); }
+
+// This has the mean of b psi, and far less noise. It is the Schwinger-Dyson identity, applied twice:
+// <b psi> = 1/A0 + (<R_bar R> - excess) / A0^2
+KERNEL Amplitude quiet_propagator(const Mode& q) {
+  const Doubles sigma = filtered_self_energy(q);
+  const Amplitude R = q.F - sigma * q.psi, R_bar = q.F_bar - sigma * q.b, G0 = free_propagator(q);
+  const Amplitude excess = -sigma + (q.filter * q.filter) * q.curvature;
+  return G0 + (R_bar * R - excess) * (G0 * G0);
+}
+
 // The part of a Mode that is the same at all frequencies.
 struct MeanFields {
   Doubles self_energy;

@@ -124,6 +124,7 @@ class Observable:
     """Something that a run measures. Every method has a default, so a subclass writes only those that it needs."""
 
     key: ClassVar[str | None] = None  # This key of [measure] switches it on. Without one it is always on.
+    replaced_by: ClassVar[str | None] = None  # This key of [measure] switches it off, in favour of another.
     site_sums: ClassVar[Struct | None] = None
     mode_sums: ClassVar[Struct | None] = None
     has_waves: ClassVar[bool] = False  # It must be true if `waves` returns anything.

@@ -12,6 +12,7 @@ from clmpi.observables.quiet_zero_mode import QuietZeroMode
 from clmpi.observables.spectrum import Spectrum
 from clmpi.observables.spin import Spin
 from clmpi.observables.structure_factor import StructureFactor
+from clmpi.observables.superfluid import DirectSuperfluid, Superfluid
 from clmpi.observables.term_energies import FarEnergy, OneBodyEnergies
 from clmpi.observables.thermodynamics import Thermodynamics
 from clmpi.observables.transition import Transition
@@ -23,6 +24,8 @@ OBSERVABLES: tuple[type[Observable], ...] = (
     Condensate,
     Momentum,
     Thermodynamics,
+    Superfluid,
+    DirectSuperfluid,
     FarEnergy,
     OneBodyEnergies,
     Spin,

@@ -20,10 +20,7 @@ struct SpectrumSums {
     const Amplitude G = q.b * q.psi;
     add_lags(correlators[0], slicing::occupation(G, q.rate, 0.5 * (q.b * q.F + q.F_bar * q.psi)), G, q.z);
 
-    // The Schwinger-Dyson identity, applied twice: <b psi> = 1/A0 + (<R_bar R> - excess) / A0^2
-    const Doubles w2 = q.filter * q.filter, sigma = q.self_energy * w2;
-    const Amplitude R = q.F - sigma * q.psi, R_bar = q.F_bar - sigma * q.b, G0 = inverse(sigma + q.A);
-    const Amplitude excess = -sigma + w2 * q.curvature, quiet = G0 + (R_bar * R - excess) * (G0 * G0);
+    const Amplitude quiet = quiet_propagator(q);
     add_lags(correlators[1], slicing::occupation_from(quiet, q.z), quiet, q.z);
 
     if (!q.is_last) return;

@@ -35,10 +35,7 @@ class Spectrum(Observable):
     def at_modes(self, mode: Mode) -> Arrays:
         """Return the correlators, as [estimator, lag, mode]."""
         slicing, z = self.model.slicing, mode.z
-        sigma = mode.self_energy * mode.filter**2
-        rest = (mode.F_bar - sigma * mode.b) * (mode.F - sigma * mode.psi) - (mode.curvature * mode.filter**2 - sigma)
-        G = mode.b * mode.psi
-        quiet_G = 1 / (mode.A + sigma) + rest / (mode.A + sigma) ** 2  # It has the mean of G, and far less noise.
+        G, quiet_G = mode.b * mode.psi, mode.quiet_propagator
 
         def lags(occupation: np.ndarray, propagator: np.ndarray) -> np.ndarray:
             apart = slicing.one_slice_apart(propagator, z)

@@ -1,4 +1,4 @@
-"""The energies, the compressibility and the superfluid density: first and second derivatives of ln Z."""
+"""The energies and the compressibility: first and second derivatives of ln Z."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import numpy as np
 
 from clmpi.backends.source import Struct
 from clmpi.kernels.reference.spectral import Mode
-from clmpi.model.momenta import axis_derivatives
 from clmpi.model.site import Site
 from clmpi.observables.base import ENERGY_DENSITY, INGREDIENT, Arrays, Means, Observable, Quantity, Request, Sum, Unit
 from clmpi.observables.grid import Grid
@@ -14,13 +13,11 @@ from clmpi.observables.pressure import pressure_and_entropy
 from clmpi.observables.spectrum import BEST, DIRECT
 from clmpi.observables.term_energies import energies_in_modes
 
-MASS_DENSITY = Unit(volume=-1, mass=1)
-
 
 class Thermodynamics(Observable):
     """The thermodynamics of the whole gas, for each site. docs/physics/observables.md has the formulas.
 
-    The second derivatives rest on ∂f_k/∂E_q = −β Cov(f_k, ℓ_q). There ℓ is the occupation as the slicing's
+    The compressibility rests on ∂f_k/∂E_q = −β Cov(f_k, ℓ_q). There ℓ is the occupation as the slicing's
     `occupation_from` gives it, and is called the number here.
     """
 
@@ -37,31 +34,9 @@ class Thermodynamics(Observable):
         """Return ℓ of each mode, summed over ω."""
         return {"number": self.model.slicing.occupation_from(mode.b * mode.psi, mode.z).sum(axis=0)}
 
-    @property
-    def _twisted_axes(self) -> list[int]:
-        """The axes along which a twist of the phase measures the superfluid density. A moving gas has none."""
-        lattice = self.model.lattice
-        axes = [axis for axis, length in enumerate(lattice.shape) if length > 1 or lattice.volume == 1]
-        return [] if self.model.has_currents else axes
-
-    @property
-    def _has_drag(self) -> bool:
-        """Whether there are two components that can flow separately, so that one may drag the other along."""
-        return self.model.components == 2 and self.model.gas.counts_each and bool(self._twisted_axes)
-
     def sums(self, grid: Grid) -> dict[str, Request]:
-        """Ask for the number of atoms, the parts of the energy, and the currents along each twisted axis."""
-        lattice = self.model.lattice
-        sums: dict[str, Request] = {"direct": Sum("correlators", (DIRECT, 0)), "number": Sum("number")}
-        for axis in self._twisted_axes:
-            derivatives = axis_derivatives(lattice.shape[axis], lattice.dispersion)
-            slope, curvature = (part[grid.indices[axis]] for part in derivatives)
-            sums[f"stiffness_{axis}"] = Sum("correlators", (BEST, 0), curvature)
-            sums[f"current_{axis}"] = Sum("correlators", (DIRECT, 0), slope)
-            if self._has_drag:  # Against another component's current, the low-noise estimator stays exact.
-                sums[f"quiet_current_{axis}"] = Sum("correlators", (BEST, 0), slope)
-            sums[f"number_current_{axis}"] = Sum("number", weights=slope)
-        return {**sums, **self._energy_sums(grid)}
+        """Ask for the number of atoms, and for the parts of the energy."""
+        return {"direct": Sum("correlators", (DIRECT, 0)), "number": Sum("number"), **self._energy_sums(grid)}
 
     def _energy_sums(self, grid: Grid) -> dict[str, Sum]:
         """Ask for the parts of the energy. In a potential the densities are there, as the profile is then always on."""
@@ -89,7 +64,6 @@ class Thermodynamics(Observable):
         potential = sum((per_site[name] for name in sums if name.startswith("potential")), np.zeros_like(interaction))
         number_times_density = per_site["number"] * (per_site["direct"] + wings["density"])
         return {
-            **self._responses_to_flow(sums),
             "kinetic_energy": kinetic / volume + kinetic_in_couplings + wings["kinetic_energy"],
             "interaction_energy": interaction + wings["interaction_energy"],
             "potential_energy": potential + wings["potential_energy"],
@@ -98,19 +72,6 @@ class Thermodynamics(Observable):
             "number_times_density": number_times_density + wings["susceptibility"] * gas.temperature / volume,
         }
 
-    def _responses_to_flow(self, sums: Arrays) -> Arrays:
-        """Return the free energy's second derivatives by the velocity of all, and by those of two components."""
-        gas, volume = self.model.gas, self.model.lattice.volume
-        densities, drags = [], []  # Each gets an entry for each axis.
-        for axis in self._twisted_axes:
-            stiffness, currents = sums[f"stiffness_{axis}"] @ gas.masses, sums[f"current_{axis}"]
-            beta_currents = sums[f"number_current_{axis}"] / gas.temperature
-            densities.append(stiffness - currents.sum(axis=1) * beta_currents.sum(axis=1))
-            if self._has_drag:
-                drags.append(-(sums[f"quiet_current_{axis}"] * beta_currents[:, ::-1]).mean(axis=1))
-        responses = {"superfluid_density": densities, "superfluid_drag": drags}
-        return {name: np.sum(parts, axis=0) / (2 * volume * len(parts)) for name, parts in responses.items() if parts}
-
     def quantities(self) -> dict[str, Quantity]:
         """Report the energies, and those of the other results that this gas has."""
         energy = Quantity(unit=ENERGY_DENSITY)
@@ -118,20 +79,7 @@ class Thermodynamics(Observable):
         found |= dict.fromkeys(("number", "number_times_density", "cutoff_energy"), INGREDIENT)
         if not self.model.gas.is_canonical:
             found["compressibility"] = Quantity(self._compressibility, Unit(volume=1, energy=-1), at_fixed_mu=True)
-        # If the fast atoms are left to Hartree-Fock wings, the zone's edge is occupied and has a current of its own.
-        if self._twisted_axes and not self.model.wings:
-            found["superfluid_density"] = Quantity(unit=MASS_DENSITY)
-            found["superfluid_fraction"] = Quantity(lambda means: means["superfluid_density"] / self._mass(means))
-        if self._has_drag:
-            found["superfluid_drag"] = Quantity(unit=MASS_DENSITY)
         return found | pressure_and_entropy(self.model)
-
-    def _mass(self, means: Means) -> np.ndarray:
-        """Return the mass on each site."""
-        gas = self.model.gas
-        if isinstance(gas.mass, tuple) and gas.components > 1:
-            return np.dot(gas.mass, [means[f"density_{c}"] for c in range(gas.components)])
-        return gas.masses[0] * means["density"]
 
     def _compressibility(self, means: Means) -> np.ndarray:
         """Return (∂n/∂μ)/n², from the variance of the number of atoms."""

@@ -35,8 +35,9 @@ class Limits(NamedTuple):
             "healing length": mean_field * min(1.3, math.sqrt(ratio)),
             "oscillator length": 0.9 * min(1.0, ratio**0.25),
         }
-        second_order = 0.05 * min(2.0, math.sqrt(ratio))
-        steps = {1: (min(0.05, 0.05 * ratio), 0.02 * ratio), 2: (min(0.05, second_order), second_order)}
+        # At second order, the error grows as the square of a·g, but only as the cube of a·g·n.
+        second_order = 0.05 * min(1.0, math.sqrt(ratio)), 0.18 * min(1.4, ratio ** (1 / 3))
+        steps = {1: (min(0.05, 0.05 * ratio), 0.02 * ratio), 2: second_order}
         return cls(energies, max(1.0, edge - math.log(ratio)), max(2.0, 3 - math.log(ratio)), steps)
 
 

@@ -18,8 +18,10 @@ from clmpi.settings.schedule import TUNING_WINDOWS, Schedule
 from clmpi.settings.tables import Settings
 from clmpi.settings.wording import energy_text, in_laboratory_words
 
-MEASURE_CLOUDS_EVERY = 4  # steps, as their images cost about one
-THERMALIZATION = 300  # steps, of a run that ends by its errors
+MEASURE_CLOUDS_EVERY = 2  # steps, as their images cost about one
+# These are for a run that ends by its errors. Its thermalization goes on in windows of steps until the gas is steady.
+WINDOW, FEWEST_WINDOWS = 16, 4
+LOCAL_THERMALIZATION = 300  # measurements
 SHAKES_OF_ROOM = 2.5  # An ideal canonical gas needs its μ this many of its fluctuations below the ground state.
 
 
@@ -37,6 +39,10 @@ def resolve(settings: Settings) -> tuple[Settings, list[str]]:
             chosen_first.insert(0, "gas.chemical_potential")
         _check_fixed_number(settings)
 
+        if settings.langevin.method != "local" and settings.langevin.potential_kernel is None:
+            settings = settings.updated(langevin={"potential_kernel": Forecast(settings).potential_sets_gap})
+            chosen_first.append("langevin.potential_kernel")
+
         forecast = Forecast(settings)
         defaults = _langevin_defaults(settings, forecast)
         chosen = {key: value for key, value in defaults.items() if getattr(settings.langevin, key) in (None, "auto")}
@@ -53,17 +59,16 @@ def _langevin_defaults(settings: Settings, forecast: Forecast) -> dict[str, obje
     """Return the default of each key of [langevin] that has a meaning in this run."""
     langevin = settings.langevin
     defaults: dict[str, object] = {"step": step_and_gap.LOCAL_STEP}
-    defaults["thermalization_steps"], defaults["measure_every"] = _default_schedule(settings)
     if langevin.start_from is None:
         defaults["start"] = _default_start(settings, forecast)
     if langevin.method != "local":
         step, gap = forecast.fourier_tuning(langevin.step, langevin.gap)
-        defaults |= {"step": step, "gap": gap}
+        defaults |= {"step": step, "gap": gap, "inertia": step_and_gap.most_inertia(settings)}
         if langevin.method == "fourier":
             defaults["fast_gap"] = forecast.fast_gap(step)
         if settings.contact_gas.largest_coupling > 0 and not settings.model.slicing.is_real:
             defaults["wall"] = step_and_gap.default_wall(settings)
-    return defaults
+    return defaults | _default_schedule(settings)
 
 
 def _with_stable_step(settings: Settings, forecast: Forecast) -> Settings:
@@ -75,18 +80,26 @@ def _with_stable_step(settings: Settings, forecast: Forecast) -> Settings:
     return settings.updated(langevin={"step": step_and_gap.rounded(step_and_gap.SAFE_RATIO / 2 * limit)})
 
 
-def _default_schedule(settings: Settings) -> tuple[int, int]:
+def _default_schedule(settings: Settings) -> dict[str, int]:
     """Return the steps of thermalization, and those between measurements. Tuning μ takes more time and more samples."""
     langevin, is_tuned = settings.langevin, settings.gas.is_tuned
     every = sampler_for(settings).measure_every
     is_cloud = settings.laboratory.trap or settings.laboratory.traps
     if is_cloud or any(observable.has_waves and observable.is_default for observable in settings.observables):
         every = max(every, MEASURE_CLOUDS_EVERY)
-    if langevin.targets:  # The run's length is not known.
-        thermalization = 2 * THERMALIZATION if is_tuned else THERMALIZATION
-        return thermalization * every if langevin.method == "local" else thermalization, min(every, langevin.steps)
-    fewest_samples = 200 if is_tuned else 10
-    return langevin.steps // (2 if is_tuned else 5), max(1, min(every, langevin.steps // fewest_samples))
+    if not langevin.targets:
+        fewest_samples = 200 if is_tuned else 10
+        every = max(1, min(every, langevin.steps // fewest_samples))
+        return {"thermalization_steps": langevin.steps // (2 if is_tuned else 5), "measure_every": every}
+    if langevin.method == "local":  # It is too slow for a steady gas to be told from one that creeps.
+        thermalization = LOCAL_THERMALIZATION * (2 if is_tuned else 1) * every
+        return {"thermalization_steps": thermalization, "measure_every": min(every, langevin.steps)}
+    every = langevin.measure_every or min(every, langevin.steps)
+    if langevin.thermalization_steps is not None:
+        return {"measure_every": every}
+    window = langevin.thermalization_window or every * max(4, math.ceil(WINDOW / every))
+    windows = FEWEST_WINDOWS + (2 if is_tuned else 0)
+    return {"thermalization_steps": windows * window, "thermalization_window": window, "measure_every": every}
 
 
 def _default_start(settings: Settings, forecast: Forecast) -> str | float:
@@ -158,6 +171,8 @@ def _check_method(settings: Settings) -> None:
             f"langevin.measure_every = {langevin.measure_every} is more than langevin.steps = {langevin.steps}, "
             "so nothing would be measured. Lower the one or raise the other."
         )
+    if langevin.potential_kernel and settings.model.one_particle.potentials == 0:
+        raise InputError("langevin.potential_kernel is for a gas in a potential, and this one has none. Remove it.")
     if langevin.start_from is not None and langevin.start != "auto":
         raise InputError("langevin.start and langevin.start_from both say where to start. Keep one.")
 
@@ -196,7 +211,10 @@ def _check_step(settings: Settings, forecast: Forecast) -> None:
 def _check_time_to_tune(settings: Settings) -> None:
     """Refuse a thermalization that is too short for μ to be tuned to a density."""
     gas, schedule = settings.gas, Schedule.of(settings.langevin)
-    if gas.is_tuned and not gas.is_canonical and schedule.thermalization < TUNING_WINDOWS * schedule.every:
+    if (window := settings.langevin.thermalization_window) is not None:
+        if window % schedule.every:
+            raise InputError(f"langevin.thermalization_window must be a multiple of measure_every = {schedule.every}.")
+    elif gas.is_tuned and not gas.is_canonical and schedule.thermalization < TUNING_WINDOWS * schedule.every:
         raise InputError(
             f"Tuning μ to a density takes at least {TUNING_WINDOWS} measurements, and better some hundreds. "
             f"Raise langevin.thermalization_steps well above {TUNING_WINDOWS * schedule.every}."

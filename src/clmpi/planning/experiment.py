@@ -193,6 +193,8 @@ class Experiment:
             )
         tables["laboratory"]["spacing"] = spacing_text = f"{spacing * 1e6:.7g} um"
 
+        if isinstance(compute := tables.setdefault("compute", {}), dict):
+            compute.setdefault("precision", "single")  # Its rounding is far below any accuracy that can be asked for.
         langevin = tables.setdefault("langevin", {})
         if "steps" not in langevin and not self.has_currents:
             langevin.setdefault("target_error", {"condensate_fraction": self._accuracy / 2})

@@ -18,6 +18,7 @@ from clmpi.theory.mean_field import MeanField, estimate, self_energy
 from clmpi.workspace.workspace import MeanFieldGuess
 
 POTENTIAL_LEVELS = 400  # The sites are sorted into at most this many groups, by their potential.
+WORTH_A_KERNEL = 1.6  # The kernel that knows the potential is taken if it lowers the gap by this factor.
 MOST_SAMPLED = 2**18  # A larger lattice's potential is sampled at about this many sites.
 
 
@@ -127,6 +128,7 @@ class Forecast:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self.highest_energy = 0.0  # that a slow particle has anywhere, above μ
+        self._highest_without_potential = 0.0  # the same, less the part of the potential that lies above μ
         self._stiffening = 1.0  # The stiffest density wave is this much stiffer than that of any one species.
         lattice, gas = settings.lattice, settings.contact_gas
         if settings.is_plain:
@@ -136,15 +138,18 @@ class Forecast:
         # Each level of the potential is treated as a uniform gas. These arrays are [species, level].
         potential, cross = _felt_potential(settings), local_density.cross_couplings(gas)
         densities, self._condensates = local_density.densities(lattice, gas, potential)
-        self.species, heights = [], []
+        self.species, heights = [], []  # The heights are those of a slow particle above μ.
         for alone, density, condensate, felt in zip(
             local_density.species_of(gas), densities, self._condensates, potential + cross @ densities, strict=True
         ):
             self.species.append(_at_peak(settings, alone, density, condensate, felt))
-            heights.append((felt + self_energy(alone, 1.0) * density).max() - alone.mu)
+            heights.append(felt + self_energy(alone, 1.0) * density - alone.mu)
 
         scales = [term.scales() for term in settings.model.terms]
-        self.highest_energy = max(0.0, *heights) + sum(sizes.height for sizes in scales)
+        of_terms = sum(sizes.height for sizes in scales)
+        above_mu = np.maximum(potential - np.array([[species.mu] for species in local_density.species_of(gas)]), 0)
+        self.highest_energy = float(np.max(heights, initial=0.0)) + of_terms
+        self._highest_without_potential = float(np.max(heights - above_mu, initial=0.0)) + of_terms
         roots = np.sqrt([species.gas.g or 1.0 for species in self.species])
         self._stiffening += float(abs(np.linalg.eigvalsh(cross / np.outer(roots, roots))).max())
         self._stiffening *= 1 + sum(sizes.stiffening for sizes in scales)
@@ -176,18 +181,37 @@ class Forecast:
         stiffest = max(self._stiffening * stiffness, self.highest_energy)
         mus = settings.gas.chemical_potentials
         shift = stiffest if settings.is_plain else (self.self_energies - mus).max()
-        return Excitations(max(0.0, landscape(settings).ground_state - mus.max()), stiffest, shift)
+        lowest = max(0.0, landscape(settings).ground_state - mus.max())
+        return Excitations(lowest, stiffest, shift, max(self._stiffening * stiffness, self._height_for_statics))
+
+    @property
+    def _height_for_statics(self) -> float:
+        """The highest energy that the static modes' gap must allow for, as their kernel does not."""
+        return self._highest_without_potential if self._settings.langevin.potential_kernel else self.highest_energy
+
+    @property
+    def potential_sets_gap(self) -> bool:
+        """Whether a kernel that knows the potential would allow so much smaller a gap that it is worth its cost."""
+        settings = self._settings
+        if settings.model.one_particle.potentials == 0:
+            return False
+        step, gap = settings.langevin.step, settings.langevin.gap
+        with_kernel = Forecast(settings.updated(langevin={"potential_kernel": True})).fourier_tuning(step, gap)[1]
+        without = step_and_gap.gap_for_potential(settings, self.highest_energy, step or step_and_gap.FOURIER_STEP)
+        return without > WORTH_A_KERNEL * with_kernel
 
     def fourier_tuning(self, step: float | None, gap: float | None) -> tuple[float, float]:
         """Return a step and a gap that suit every species and the potential, keeping those that are given.
 
         step_and_gap.py says what the gap is.
         """
-        usual = step_and_gap.FOURIER_STEP
-        for_potential = step_and_gap.gap_for_potential(self._settings, self.highest_energy, step or usual)
+        settings, usual = self._settings, step_and_gap.FOURIER_STEP
+        for_potential = step_and_gap.gap_for_potential(settings, self._height_for_statics, step or usual)
         if not gap:
-            for_species = max(its_gap for _, its_gap in self._tuning_of_each(step, None))
-            gap = step_and_gap.rounded(max(self._stiffening * for_species, for_potential))
+            gap = max(self._stiffening * max(its_gap for _, its_gap in self._tuning_of_each(step, None)), for_potential)
+            if settings.langevin.potential_kernel:
+                gap = max(gap, step_and_gap.gap_with_potential_kernel(settings, self.highest_energy))
+            gap = step_and_gap.rounded(gap)
         if not step:
             step = float(min(its_step for its_step, _ in self._tuning_of_each(None, gap / self._stiffening)))
             if for_potential:
@@ -210,7 +234,10 @@ class Forecast:
         settings = self._settings
         shift = max(1e-3, self._stiffening * float((self.self_energies - settings.gas.chemical_potentials).max()))
         for_gas = shift**2 / (shift + 2 * math.pi * settings.gas.temperature)
-        return step_and_gap.rounded(max(for_gas, step_and_gap.gap_for_potential(settings, self.highest_energy, step)))
+        for_potential = step_and_gap.gap_for_potential(settings, self._height_for_statics, step)
+        if settings.langevin.potential_kernel:
+            for_potential = max(for_potential, step_and_gap.fast_gap_for_potential(settings, self.highest_energy, step))
+        return step_and_gap.rounded(max(for_gas, for_potential))
 
     def start(self, x: range) -> np.ndarray:
         """Return ψ = ψ̄ at the start, on the planes `x` of the first axis. It broadcasts to [component, *space]."""

@@ -16,11 +16,13 @@ from clmpi.planning.fast_lengths import next_fast
 from clmpi.planning.forecast import Forecast, chemical_potentials_for
 from clmpi.settings.laboratory import LABORATORY_SOURCES, Laboratory, LaboratoryTable
 from clmpi.settings.limits import MOST_ATOMS, more_slices
+from clmpi.settings.reach import beyond_reach
 from clmpi.settings.tables import RawTables, Settings
 from clmpi.settings.units import Units
 from clmpi.settings.validation import validate, validate_table
 
 COLDEST = 3000  # At this μ/T, the default accuracy takes the most slices that there can be.
+FEWEST_SLICES = 3  # The dispersion ω(k) needs so many.
 FASTEST_TURN = 0.15  # the most that a·E may be, where E splits the components' levels and a = 1/(T N_τ)
 
 
@@ -113,11 +115,11 @@ def _n_tau(settings: Settings, is_given: bool, limits: Limits) -> int:
     fewest = max(needs) / gas.temperature
     if fewest > MOST_SLICES and not is_given:
         raise InputError(f"This gas is too cold for its interaction. {more_slices(fewest)}")
-    picked = min(MOST_SLICES, 2 * next_fast(max(2, math.ceil(fewest / 2))))
+    picked = min(MOST_SLICES, next_fast(max(FEWEST_SLICES, math.ceil(fewest))))
     if is_given and settings.a * gas.largest_coupling > LARGEST_A_COUPLING:
         cure = f"Use {picked}, or leave it to clmpi." if fewest <= MOST_SLICES else more_slices(fewest)
         raise InputError(
             f"lattice.n_tau = {lattice.n_tau} makes a·g = {settings.a * gas.largest_coupling:.2g}, and the fast modes "
-            f"run away from about {LARGEST_A_COUPLING} on. {cure}"
+            f"run away from about {LARGEST_A_COUPLING} on. {beyond_reach(settings) or cure}"
         )
     return lattice.n_tau if is_given else picked

@@ -85,7 +85,7 @@ def _settings(tables: RawTables, terms: Sequence[LocalTerm], is_new: bool) -> Se
             new_runs.check_laboratory(laboratory, experiment.dimensions)
         settings = _completed(validate(to_lattice_units(experiment, tables)), terms, is_new)
     # Keys that the conversion has filled in must not count as given, so that a restart can keep its stored values.
-    for name in ("lattice", "gas", "potential", "laboratory"):
+    for name in ("lattice", "gas", "potential", "laboratory", "compute"):
         getattr(settings, name).model_fields_set.intersection_update(tables.get(name, {}))
     return settings
 

@@ -14,11 +14,13 @@ import numpy as np
 from clmpi.model.gas import Gas
 from clmpi.samplers.walls import zero_mode_depth
 from clmpi.settings.tables import Settings
+from clmpi.workspace.fields import matsubara_terms
 
 LOCAL_STEP, FOURIER_STEP = 0.05, 0.4
 # The zero mode is unstable where step × stiffness / gap reaches 2. It is kept below SAFE_RATIO even
 # in a fluctuation that costs RARE_ACTION.
 SAFE_RATIO, RARE_ACTION = 0.8, 25.0
+MOST_INERTIA = 0.8  # With more, the short waves would keep their energy for too long.
 POTENTIAL_RATIO = 1.4  # the same ratio, for the height of a potential
 # A real field cannot stray, and needs a gap only to keep the step's bias small. That takes more where a
 # quasi-condensate makes long waves stiff.
@@ -91,6 +93,30 @@ def gap_for_potential(settings: Settings, height: float, step: float) -> float:
     slicing = settings.model.slicing
     rate = step / POTENTIAL_RATIO * float(slicing.rates(np.array(height)))
     return slicing.energy_at_rate(min(rate, 0.99 * float(slicing.rates(np.array(math.inf)))))
+
+
+def gap_with_potential_kernel(settings: Settings, height: float) -> float:
+    """Return the least gap for a kernel that knows a potential of this height.
+
+    With less, the short waves on top of the potential would be slower than the longest waves at its bottom.
+    """
+    longest_wave = (2 * math.pi / max(settings.lattice.shape)) ** 2
+    return math.sqrt(longest_wave * float(settings.model.slicing.rates(np.array(height))) / settings.a / 2)
+
+
+def fast_gap_for_potential(settings: Settings, height: float, step: float) -> float:
+    """Return the gap that the modes which are not static need in such a potential. Their frequency helps them."""
+    slicing, terms = settings.model.slicing, matsubara_terms(settings.lattice.n_tau)[1:]
+    top = float(slicing.rates(np.array(height)))
+    # A mode is stable if Re[(term + rate)/(term + top)] is above half the step. That is linear in the kernel's rate.
+    slopes = (1 / (terms + top)).real
+    rates = top - (1 - step / POTENTIAL_RATIO) / slopes[slopes > 0]
+    return slicing.energy_at_rate(float(rates.max(initial=0.0)))
+
+
+def most_inertia(settings: Settings) -> float:
+    """Return the inertia up to which thermalization may go. A fixed number of atoms has none, as it would swing."""
+    return 0.0 if settings.gas.is_canonical else MOST_INERTIA
 
 
 def rounded(value: float) -> float:

@@ -12,6 +12,7 @@ import numpy as np
 from clmpi.model.lattice import MOST_SLICES
 from clmpi.results.ensemble import Ensemble
 from clmpi.results.statistics import Series, block_means, count_of, gamma_error, mean_of
+from clmpi.settings.reach import beyond_reach
 from clmpi.settings.tables import Settings
 from clmpi.storage.samples import Chain, RunData
 
@@ -19,8 +20,6 @@ NEEDED_TAUS = 50  # An error bar is reliable once the run is this many τ long.
 TARGET_TOLERANCE = 0.02  # the share by which a tuned density may miss its target
 SIGNIFICANT = 4.5  # This many standard errors count, as errors are uncertain too and several things are tested.
 SAFE_A_COUPLING = 0.05  # Up to this a·g, where a is the thickness of a time slice, the fast modes stay stable.
-# The coupling in thermal units, and how far docs/physics/stability.md finds that it may go.
-REACH = {1: ("g/√T", 0.7), 2: ("g", 1.0), 3: ("g√T", 2.2)}
 LABELS = {
     "density": "the density",
     "zero_mode": "f(0)",
@@ -40,7 +39,9 @@ def runaway_message(data: RunData, replica: int, chain: Chain) -> str:
 
 def stability_advice(settings: Settings, chain: Chain) -> str:
     """Say what helps against a runaway. The fast modes cause it if a·g is large, and otherwise the static ones."""
-    g, dimensions = settings.contact_gas.largest_coupling, len(settings.lattice.shape)
+    if too_strong := beyond_reach(settings):
+        return too_strong
+    g = settings.contact_gas.largest_coupling
     smaller_step = f"a smaller langevin.step than {chain.step_size:g}"
     if settings.a * g > SAFE_A_COUPLING:
         n_tau = math.ceil(g / settings.gas.temperature / SAFE_A_COUPLING)
@@ -48,15 +49,10 @@ def stability_advice(settings: Settings, chain: Chain) -> str:
             return f"a·g is {settings.a * g:.2g}. Raise lattice.n_tau to {n_tau} or more, or try {smaller_step}."
     if settings.langevin.gap is None:
         return f'Try {smaller_step}, or method = "fourier", which holds the static modes back.'
-    strength = g / settings.gas.temperature ** (1 - dimensions / 2)
-    name, reach = REACH[dimensions]
-    if strength > reach:
-        return (
-            f"The gas is too strongly correlated: {name} is {strength:.2g}, and the method reaches about {reach} in "
-            f"{dimensions} dimension(s), at any n_tau. Lower the coupling or the density."
-        )
+    without_inertia = "langevin.inertia = 0, " if chain.inertia else ""
     return (
-        f"Try a larger langevin.gap than {chain.gap:g}, a smaller langevin.wall than {settings.langevin.wall or 1:g}, "
+        f"Try {without_inertia}a larger langevin.gap than {chain.gap:g}, "
+        f"a smaller langevin.wall than {settings.langevin.wall or 1:g}, "
         f"or {smaller_step}. More slices would not help."
     )
 

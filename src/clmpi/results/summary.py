@@ -44,12 +44,13 @@ def summarise(run: Analysis) -> Summary:
 
 
 def _describe_replica(run: Analysis, number: int) -> Summary:
-    """Return how far a replica has come, with which step and gap, and its density alone."""
+    """Return how far a replica has come, with which step, gap and inertia, and its density alone."""
     chain = run.data.chains[number]
     return {
         "step": chain.step,
         "step_size": chain.step_size,
         "gap": chain.gap,
+        "inertia": chain.inertia,
         "ran_away": chain.ran_away,
         "rollbacks": len(chain.rollbacks),
         **({"chemical_potentials": chain.chemical_potentials} if chain.chemical_potentials.size else {}),

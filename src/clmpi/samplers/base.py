@@ -10,6 +10,7 @@ import numpy as np
 from clmpi.backends.noise import noise_of
 from clmpi.errors import InputError
 from clmpi.samplers.cost import Cost, Footprint, Load
+from clmpi.samplers.inertia import Inertia
 from clmpi.samplers.replay import Replay
 from clmpi.samplers.stability import Excitations
 from clmpi.settings.tables import Settings
@@ -28,6 +29,7 @@ class Sampler(ABC):
     unused_keys: ClassVar[tuple[str, ...]] = ()  # the keys of [langevin] that mean nothing to this sampler
     splits_time: ClassVar[bool] = True  # whether ranks can share the lattice along τ
     splits_space: ClassVar[bool] = True  # and along its first axis
+    inertia: Inertia | None = None  # the velocities of the static modes, the means over τ, if they have any
     euler_step = 0.0  # the size of its steps if they are plain Euler steps, whose bias the checks allow for
 
     # The plan asks a sampler's class for its limits and its cost.
@@ -85,8 +87,13 @@ class Sampler(ABC):
         """Step with these chemical potentials of the components from now on."""
         self.workspace.set_chemical_potentials(values)
 
-    def tune(self, step_size: float, gap: float) -> None:
-        """Step with this size and this gap from now on. The smaller the gap, the more long waves are sped up."""
+    def draw_velocities(self, step: int) -> None:
+        """Give the static modes new, thermal velocities for the step of this number, if they have inertia."""
+        if self.inertia:
+            self.inertia.draw_velocities(step)
+
+    def tune(self, step_size: float, gap: float, inertia: float) -> None:
+        """Step with this size, gap and inertia from now on. A small gap and much inertia both speed up long waves."""
         self._replay.forget()
         self._step_size = step_size
 

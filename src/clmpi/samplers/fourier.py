@@ -40,11 +40,12 @@ class FourierSampler(Sampler):
         super().__init__(workspace)
         modes = Modes(workspace.fields.state.array, workspace.fields.work.array, workspace.domain.modes)
         self.update = step_type(workspace, modes, self.noise)
+        self.inertia = self.update.inertia
 
-    def tune(self, step_size: float, gap: float) -> None:
-        """Step with this size and this gap from now on."""
-        super().tune(step_size, gap)
-        self.update.tune(step_size, gap)
+    def tune(self, step_size: float, gap: float, inertia: float) -> None:
+        """Step with this size, gap and inertia from now on."""
+        super().tune(step_size, gap, inertia)
+        self.update.tune(step_size, gap, inertia)
 
     def advance(self, step: int, count: int) -> None:
         """Take `count` steps, of which the first is number `step`."""
@@ -69,7 +70,7 @@ class FourierSampler(Sampler):
 
     def calm(self) -> None:
         """Put the static modes back on ψ̄ = ψ*."""
-        self.update.walls.push(0.0, 0.0)
+        self.update.walls.calm()
 
     def import_fields(self) -> None:
         """Take the fields that are in the workspace, in real space, as the state."""

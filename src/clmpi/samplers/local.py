@@ -32,7 +32,7 @@ class LocalSampler(Sampler):
 
     snapshot_every = 4096
     measure_every = 50
-    unused_keys: ClassVar[tuple[str, ...]] = ("gap", "fast_gap", "wall")
+    unused_keys: ClassVar[tuple[str, ...]] = ("gap", "fast_gap", "wall", "inertia", "potential_kernel")
 
     @classmethod
     def check(cls, settings: Settings) -> None:
@@ -102,9 +102,9 @@ class LocalSampler(Sampler):
         super().set_chemical_potentials(values)
         self.backend.write(self._diagonals, 1 - self.settings.a * (6 - values))  # The stencil always has 6 neighbours.
 
-    def tune(self, step_size: float, gap: float) -> None:
-        """Step with this size from now on. The local method has no gap."""
-        super().tune(step_size, gap)
+    def tune(self, step_size: float, gap: float, inertia: float) -> None:
+        """Step with this size from now on. The local method has no gap and no inertia."""
+        super().tune(step_size, gap, inertia)
         self._step.step, self._step.noise_amplitude = step_size, 2 * math.sqrt(step_size)
 
     def advance(self, step: int, count: int) -> None:

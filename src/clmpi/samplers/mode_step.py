@@ -14,10 +14,11 @@ from clmpi.backends.base import Array, Launch
 from clmpi.backends.noise import noise_of
 from clmpi.backends.reduction import Groups, Reduction
 from clmpi.backends.source import Arguments, arguments
+from clmpi.samplers.inertia import Inertia
 from clmpi.samplers.stability import both_gaps, kernel_rates
 from clmpi.samplers.walls import Walls
 from clmpi.workspace.domain import Domain
-from clmpi.workspace.fields import Modes, matsubara_terms
+from clmpi.workspace.fields import Modes
 from clmpi.workspace.workspace import Workspace
 
 STATIC_STREAM = 2**32  # This is added to the generation, so that the static modes share no other modes' noise.
@@ -34,43 +35,54 @@ class ModeStep:
         backend, model, columns = workspace.domain.backend, workspace.settings.model, modes.columns
         self._workspace, self.noise = workspace, noise
         self.size = self._gap = math.nan  # until `tune` sets them
-        # The root √K of the kernel, as [dispersion, frequency, mode].
-        shape = (model.one_particle.dispersions, columns.n_tau, columns.n_columns)
-        self.root_kernel = backend.zeros(shape, backend.complex)
+        # The kernel is 1/(e^(iω) − 1 + rate). These are its rates, as [dispersion, static or not, mode].
+        self.kernel_rates = backend.upload(
+            np.ones((model.one_particle.dispersions, 2, columns.row_stride), backend.real)
+        )
         self.cooling = Cooling(workspace.domain, modes, model.charges)
         self.walls = Walls(workspace, modes)
-        self._step = arguments("FourierStep", scale=workspace.domain.unitary)
-        arrays = (modes.state, modes.work, self.root_kernel, workspace.tables.factors, workspace.tables.matsubara)
+        self.inertia: Inertia | None = None
+        if workspace.settings.langevin.has_velocities:
+            self.inertia = Inertia(workspace, modes, self.walls, self.kernel_rates, self.cooling.factors, noise)
+        self._step = arguments("FourierStep", scale=workspace.domain.unitary, leaves_statics=bool(self.inertia))
+        arrays = (modes.state, modes.work, self.kernel_rates, workspace.tables.factors, workspace.tables.matsubara)
         grid = (columns.n_columns, columns.n_tau, backend.components)
         self._launch = self._bind(grid, (*arrays, self.cooling.factors), columns)
 
     def _bind(self, grid: tuple[int, ...], arrays: tuple[Array, ...], columns: Arguments) -> Launch:
         return self._workspace.domain.backend.bind("fourier_step", grid, *arrays, columns, self._step, self.noise)
 
-    def tune(self, step_size: float, gap: float) -> None:
-        """Step with this size and this gap from now on."""
+    def tune(self, step_size: float, gap: float, inertia: float) -> None:
+        """Step with this size, this gap and this inertia from now on."""
         self.size = step_size
         if gap != self._gap:
             self._gap = gap
-            self._write_root_kernel()
+            self._write_kernel_rates()
+        if self.inertia:
+            self.inertia.tune(step_size, gap, inertia)
 
-    def _write_root_kernel(self) -> None:
-        settings, tables, backend = self._workspace.settings, self._workspace.tables, self._workspace.domain.backend
-        model, shift = settings.model, tables.shifts.max()
-        terms = matsubara_terms(settings.lattice.n_tau)[: self.root_kernel.shape[1]]
-        for row, energies in enumerate(tables.energies - model.one_particle.lowest_energies[:, None]):
-            static, fast = (kernel_rates(model.slicing, energies, gap, shift) for gap in both_gaps(settings, self._gap))
-            for frequency, term in enumerate(terms):
-                backend.write(self.root_kernel[row, frequency], 1 / np.sqrt(term + (fast if frequency else static)))
+    def _write_kernel_rates(self) -> None:
+        settings, tables = self._workspace.settings, self._workspace.tables
+        energies = tables.energies - settings.model.one_particle.lowest_energies[:, None]
+        rates = np.ones(self.kernel_rates.shape)
+        for row, gap in enumerate(both_gaps(settings, self._gap)):
+            rates[:, row, : energies.shape[1]] = kernel_rates(
+                settings.model.slicing, energies, gap, tables.shifts.max()
+            )
+        self._workspace.domain.backend.write(self.kernel_rates, rates)
 
     def __call__(self, step: int) -> None:
         """Take the step of this number."""
         self.noise.step = step
         self._step.step, self._step.noise_amplitude, self._step.cool = self.size, math.sqrt(self.size / 2), True
         self.cooling.update()
+        if self.inertia:
+            self.inertia.move_fields()
         self._launch()
         self.walls.hold_locally(step)
         self.walls.hold_zero_mode()
+        if self.inertia:
+            self.inertia.stop_at_walls()
 
     def filter(self) -> None:
         """Fill `work` with the filtered fields, by a step of size zero."""

@@ -58,6 +58,7 @@ class SliceSampler(AcceleratedSampler):
         self._work_in_time, self._state_in_time = in_time.attach(fields.work.array), in_time.attach(fields.state.array)
         self._state = backend.zeros(fields.state.array.shape, backend.complex)
         self._static = StaticStep(workspace)
+        self.inertia = self._static.inertia
         self._messages = SliceMessages(group, backend, slab)
         self._energies = self.settings.model.one_particle.energies(np.arange(slab.lattice.volume))
         self._tables = backend.zeros((*workspace.tables.factors.shape[:2], padded(slab.lattice.volume)), np.float64)
@@ -93,12 +94,12 @@ class SliceSampler(AcceleratedSampler):
         slicing, shape = self.settings.model.slicing, self._tables.shape
         self.backend.write(self._tables, mode_factors(slicing, self._energies, values, shape, is_low_noise=False))
 
-    def tune(self, step_size: float, gap: float) -> None:
-        """Step with this size and this gap from now on."""
-        super().tune(step_size, gap)
+    def tune(self, step_size: float, gap: float, inertia: float) -> None:
+        """Step with this size, gap and inertia from now on."""
+        super().tune(step_size, gap, inertia)
         self._step.step = step_size
         self._step.noise_amplitude = math.sqrt(step_size / (2 * self.settings.lattice.n_tau))
-        self._static.tune(step_size, gap)
+        self._static.tune(step_size, gap, inertia)
 
     def advance(self, step: int, count: int) -> None:
         """Take `count` steps, of which the first is number `step`."""
@@ -153,7 +154,7 @@ class SliceSampler(AcceleratedSampler):
     def calm(self) -> None:
         """Put the static modes back on ψ̄ = ψ*."""
         self._messages.totals[0] = self._static_share(self._static.modes.state)  # the fields' sums over τ
-        self._static.walls.push(0.0, 0.0)
+        self._static.walls.calm()
         self._impose_static_modes(after_step=False)
 
     def import_fields(self) -> None:

@@ -22,11 +22,14 @@ class Excitations(NamedTuple):
     lowest: float  # of any wave
     stiffest: float  # of a long wave
     shift: float  # of a short wave, beyond its kinetic energy
+    stiffest_static: float  # of a long static wave, less any potential that its kernel knows
 
 
 def both_gaps(settings: Settings, gap: float) -> tuple[float, float]:
     """Return the gap of the static modes, and that of all others."""
-    return gap, min(gap, settings.langevin.fast_gap or gap)
+    fast_gap = settings.langevin.fast_gap or gap
+    # Only the static modes' kernel can know the potential, so the others may then need the larger gap.
+    return gap, fast_gap if settings.langevin.potential_kernel else min(gap, fast_gap)
 
 
 def kernel_rates(slicing: Slicing, energies: np.ndarray, gap: float, shift: float) -> np.ndarray:
@@ -50,7 +53,10 @@ def largest_fourier_step(settings: Settings, excitations: Excitations) -> float:
     lattice, slicing, gap = settings.lattice, settings.model.slicing, settings.langevin.gap
     assert gap is not None
     energies, terms = np.linspace(0, largest_energy(lattice), 33), matsubara_terms(lattice.n_tau)[:, None]
-    rates = slicing.rates(energies + max(excitations.stiffest, 1e-9))
+    stiffest = np.where(terms == 0, excitations.stiffest_static, excitations.stiffest)
+    rates = slicing.rates(energies + np.maximum(stiffest, 1e-9))
     static, fast = (kernel_rates(slicing, energies, each, excitations.shift) for each in both_gaps(settings, gap))
     ratios = (terms + rates) / (terms + np.where(terms == 0, static, fast))
+    if settings.langevin.method != "fourier" and settings.langevin.potential_kernel:
+        ratios = ratios[:1]  # The other modes take a local step.
     return float((2 * ratios.real / abs(ratios) ** 2).min())

@@ -10,6 +10,7 @@ import numpy as np
 from clmpi.backends.base import Array, Launch
 from clmpi.backends.source import Arguments
 from clmpi.samplers.fourier import FourierSampler
+from clmpi.samplers.inertia import Inertia
 from clmpi.samplers.mode_step import ModeStep
 from clmpi.settings.tables import Settings
 from clmpi.workspace.domain import Domain
@@ -68,13 +69,17 @@ class Stack(FourierSampler):
         for place, (sampler, columns) in enumerate(self._with_columns(samplers)):
             single = sampler.workspace
             states[..., columns] = single.fields.in_fourier_space(single.fields.state)
-            self.update.root_kernel[..., columns] = sampler.update.root_kernel
+            self.update.kernel_rates[..., columns] = sampler.update.kernel_rates[..., :volume]
             workspace.tables.factors[..., columns] = single.tables.factors[..., :volume]
             workspace.tables.self_energies[:, place : place + 1] = single.tables.self_energies
+            if self.inertia and sampler.inertia:
+                _borrow_inertia(self.inertia, sampler.inertia, place, columns)
         sizes = [(sampler.update.size, math.sqrt(sampler.update.size / 2)) for sampler in samplers]
         self.backend.write(self.update.sizes, np.transpose(sizes))
         keys = [(sampler.noise.key_0, sampler.noise.key_1) for sampler in samplers]
         self.backend.write(self.update.keys, np.array(keys))
+        if self.inertia:
+            self.inertia.keys[...] = self.update.keys
         workspace.fields.work.array[...] = 0.0  # A runaway's forces would survive even a step of size zero.
         workspace.fields.forces_are_current = False
 
@@ -85,3 +90,13 @@ class Stack(FourierSampler):
             single = sampler.workspace
             single.fields.in_fourier_space(single.fields.state)[...] = states[..., columns]
             single.fields.forces_are_current = False
+            if self.inertia and sampler.inertia:
+                sampler.inertia.velocities[...] = self.inertia.velocities[..., columns]
+
+
+def _borrow_inertia(stack: Inertia, single: Inertia, place: int, columns: slice) -> None:
+    """Copy one replica's velocities, and the constants of their step, to its place in the stack."""
+    stack.velocities[..., columns] = single.velocities
+    stack.constants[:, place : place + 1] = single.constants
+    if stack.potential_kernel and single.potential_kernel:
+        stack.potential_kernel.roots[:, columns] = single.potential_kernel.roots

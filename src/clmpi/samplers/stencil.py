@@ -43,6 +43,7 @@ class StencilSampler(AcceleratedSampler, LocalSampler):
         slab = workspace.domain.slab
         fft = DistributedFFT(workspace.domain.group, self.backend, slab, static_stages(slab, from_slab=True))
         self._static = StaticStep(workspace, fft.capacity)
+        self.inertia = self._static.inertia
         self._means, self._forces = fft.attach(self._static.modes.state), fft.attach(self._static.modes.work)
         self._exchange = arguments("StaticExchange", item_stride=fft.capacity, scale=workspace.domain.unitary)
         self._exchanges = [self._bind_exchange(copy) for copy in range(2)]
@@ -54,11 +55,11 @@ class StencilSampler(AcceleratedSampler, LocalSampler):
         arrays = (field.storage, self._forces.array, forces.constants, forces.potential, self._static.cooling.factors)
         return self.backend.bind("exchange_static", grid, *arrays, field.geometry, self._exchange)
 
-    def tune(self, step_size: float, gap: float) -> None:
-        """Step with this size and this gap from now on. The local update takes half the size."""
-        super().tune(step_size / 2, gap)
+    def tune(self, step_size: float, gap: float, inertia: float) -> None:
+        """Step with this size, gap and inertia from now on. The local update takes half the size."""
+        super().tune(step_size / 2, gap, inertia)
         self._step.noise_amplitude = math.sqrt(step_size / 2)
-        self._static.tune(step_size, gap)
+        self._static.tune(step_size, gap, inertia)
 
     def advance(self, step: int, count: int) -> None:
         """Take `count` steps, of which the first is number `step`."""
@@ -81,7 +82,7 @@ class StencilSampler(AcceleratedSampler, LocalSampler):
 
     def calm(self) -> None:
         """Put the static modes back on ψ̄ = ψ*."""
-        self._static.walls.push(0.0, 0.0)
+        self._static.walls.calm()
         self._impose_static_modes(self._current, cool=False)
 
     def import_fields(self) -> None:

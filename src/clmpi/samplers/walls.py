@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from clmpi.backends.base import Array
 from clmpi.backends.reduction import Groups, Reduction
 from clmpi.backends.source import arguments
 from clmpi.parallel.fft import size_of, static_stages
@@ -40,7 +41,9 @@ class Walls:
         domain, settings, record = workspace.domain, workspace.settings, workspace.wall_record
         backend, columns, replicas, volume = domain.backend, modes.columns, domain.replicas, settings.lattice.volume
         self._workspace, self._depth = workspace, settings.langevin.wall or math.inf
+        self._can_ask = domain.group.size == 1 and not backend.is_asynchronous
         self._is_far = False
+        self.has_pushed = False  # whether `statics` holds a push of the local wall, in the place of ψ
 
         zero_mode = arguments(
             "Wall", item_stride=columns.item_stride, volume=volume, replicas=replicas, depth=zero_mode_depth(settings)
@@ -51,18 +54,18 @@ class Walls:
         # The local wall looks at a copy of the static modes, which it takes to real space.
         stages = static_stages(domain.slab)
         fft = domain.make_fft(stages)
-        self._statics = fft.allocate()
-        self._copy, self._original = (array[..., : columns.n_columns] for array in (self._statics.array, modes.state))
+        self.statics = fft.allocate()
+        self._copy, self._original = (array[..., : columns.n_columns] for array in (self.statics.array, modes.state))
         sites_of_replica = size_of(stages[0].box(domain.group.rank))
         n_sites = sites_of_replica * replicas
         sites = arguments("Columns", n_tau=1, n_columns=n_sites, item_stride=fft.capacity)
         self._wall = arguments("LocalWall", per_volume=1 / volume, scale=domain.unitary, item_stride=fft.capacity)
         held = backend.zeros((1, padded(n_sites)), np.float64)
-        self._find_push = backend.bind("find_wall", (n_sites,), self._statics.array, held, sites, self._wall)
+        self._find_push = backend.bind("find_wall", (n_sites,), self.statics.array, held, sites, self._wall)
         self._count_held_sites = Reduction(
             backend, held, np.zeros(1), Groups.single(sites_of_replica), record.held_sites, replicas=replicas
         )
-        arrays = (self._statics.array, modes.state, modes.work, workspace.tables.factors)
+        arrays = (self.statics.array, modes.state, modes.work, workspace.tables.factors)
         self._apply_push = backend.bind("apply_wall", (columns.n_columns,), *arrays, columns, self._wall)
 
     def forget(self) -> None:
@@ -79,18 +82,30 @@ class Walls:
         if is_far != self._is_far:
             self._is_far = is_far
             self._workspace.wall_record.wall_is_far[...] = float(is_far and self._workspace.domain.group.is_root)
-        self.push(2 * self._depth if is_far else self._depth)
+        held_sites = self._look_at_sites(2 * self._depth if is_far else self._depth, slack=1.0)
+        # Where asking costs no waiting, a transform is saved if no site was held.
+        self.has_pushed = not self._can_ask or bool(held_sites.any())
+        if self.has_pushed:
+            self._push()
 
-    def push(self, depth: float, slack: float = 1.0) -> None:
-        """Move the static ψ and ψ̄* towards each other wherever |ψ − ψ̄*|² exceeds 4 depth + slack |ψ + ψ̄*|².
+    def calm(self) -> None:
+        """Make the static ψ and ψ̄* equal everywhere."""
+        self._look_at_sites(depth=0.0, slack=0.0)
+        self._push()
 
-        With a slack of 1, that is where their density is below −depth. With both zero, they become equal everywhere.
+    def _look_at_sites(self, depth: float, slack: float) -> Array:
+        """Find the push wherever |ψ − ψ̄*|² exceeds 4 depth + slack |ψ + ψ̄*|², and return the number of such sites.
+
+        With a slack of 1, that is where the static density is below −depth.
         """
         self._copy[...] = self._original
-        self._statics.backward()
+        self.statics.backward()
         self._wall.depth = 4 * depth * self._workspace.settings.lattice.sites  # The transform is not normalised.
         self._wall.slack = slack
         self._find_push()
-        self._count_held_sites()
-        self._statics.forward(items=self._workspace.domain.backend.components)
+        return self._count_held_sites()
+
+    def _push(self) -> None:
+        """Move the static ψ and ψ̄* towards each other, by the push that was found."""
+        self.statics.forward(items=self._workspace.domain.backend.components)
         self._apply_push()

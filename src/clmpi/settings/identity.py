@@ -29,6 +29,7 @@ CONVERTED = (
     *(f"lattice.{key}" for key in ("shape", "n_tau", "action", "dispersion")),
     *LABORATORY_SOURCES,
     "laboratory.spacing",
+    "compute.precision",
 )
 
 

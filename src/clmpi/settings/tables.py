@@ -64,8 +64,11 @@ class Langevin(Table):
     step: Positive | None = None
     gap: Positive | None = None
     fast_gap: Positive | None = None
+    inertia: Annotated[Number, Field(ge=0, le=0.99)] | None = None
+    potential_kernel: bool | None = None
     wall: Positive | None = None
     thermalization_steps: Whole | None = None
+    thermalization_window: Count | None = None
     measure_every: Count | None = None
     replicas: Count = 1
     seed: Whole = 1
@@ -76,6 +79,11 @@ class Langevin(Table):
     def targets(self) -> dict[str, float]:
         """The absolute error at which the run may end, for each result that has one."""
         return dict(self.target_error or ())
+
+    @property
+    def has_velocities(self) -> bool:
+        """Whether the static modes are stepped with velocities, which the kernel that knows the potential needs too."""
+        return bool(self.inertia or self.potential_kernel)
 
     @model_validator(mode="before")
     @classmethod
@@ -155,6 +163,7 @@ class Settings(Table):
             for observable in suited
             if observable.applies
             and (observable.is_default or (observable.key and getattr(self.measure, observable.key)))
+            and not (observable.replaced_by and getattr(self.measure, observable.replaced_by))
         ]
 
     @property

@@ -16,7 +16,7 @@ from clmpi.errors import InputError
 if TYPE_CHECKING:
     from typing_extensions import Buffer
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 SIGNATURE = b"\x89HDF\r\n\x1a\n"  # the first bytes of an HDF5 file
 
 

@@ -19,15 +19,16 @@ from clmpi.observables.health import FORCE_EDGES
 from clmpi.settings.schedule import Schedule
 from clmpi.settings.tables import Settings
 from clmpi.settings.validation import validate_keys
-from clmpi.storage import format_1
+from clmpi.storage import format_1, format_2
 from clmpi.storage.files import FORMAT_VERSION, reading
 from clmpi.storage.phases import read_phase, write_phase
 from clmpi.storage.samples import PHASES, SCALAR_BLOCKS, Chain, Header, RunData, capacity_for
 
-# The datasets of the last ψ and ψ̄, and of their snapshots, which are the state that a runaway returns to.
-FIELDS = ("fields/psi", "fields/psi_bar", "snapshots/psi", "snapshots/psi_bar")
+# The datasets of the last ψ and ψ̄, of their snapshots, which are the state that a runaway returns to, and of the
+# velocities of their static modes.
+FIELDS = tuple(f"{group}/{field}" for group in ("fields", "snapshots", "velocities") for field in ("psi", "psi_bar"))
 Means = Mapping[str, Mapping[str, ArrayLike]]  # the mean, the error and so on of each estimate, by its name
-REPLICA_ATTRIBUTES = ("step", "step_size", "gap", "runaway_after", "generation", "snapshot_step")
+REPLICA_ATTRIBUTES = ("step", "step_size", "gap", "inertia", "runaway_after", "generation", "snapshot_step")
 
 
 def field_dtype(settings: Settings) -> np.dtype:
@@ -54,6 +55,8 @@ def expected_bytes(settings: Settings) -> int:
     scalars = sum(quantity.function is None for quantity in settings.quantities.values())
     # The last fields are as large as their snapshot, and the rest is for HDF5's own records.
     per_replica = snapshot_bytes(settings) // settings.langevin.replicas + 2**17
+    if settings.langevin.has_velocities:
+        per_replica += 2 * settings.gas.components * lattice.volume * field_dtype(settings).itemsize
     for samples in (schedule.thermalization // schedule.every, schedule.steps // schedule.every):
         # A block has a complex sum and a real square for each scalar, its count and its last step.
         per_replica += min(samples, SCALAR_BLOCKS) * (scalars * 24 + 16)
@@ -67,7 +70,7 @@ def expected_bytes(settings: Settings) -> int:
 def create(file: h5py.File, settings: Settings) -> None:
     """Mark a new file as clmpi's, and make room in it for the last fields."""
     file.attrs["format"], file.attrs["format_version"] = "clmpi", FORMAT_VERSION
-    create_fields(file, settings, FIELDS[:2])
+    create_fields(file, settings, FIELDS[:2] + FIELDS[4:] if settings.langevin.has_velocities else FIELDS[:2])
 
 
 def create_fields(file: h5py.File, settings: Settings, names: tuple[str, ...]) -> None:
@@ -76,8 +79,11 @@ def create_fields(file: h5py.File, settings: Settings, names: tuple[str, ...]) -
         properties = h5py.h5p.create(h5py.h5p.DATASET_CREATE)
         properties.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
         properties.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
-        dataset = file.create_dataset(name, field_shape(settings), field_dtype(settings), dcpl=properties)
-        dataset.attrs["axes"] = "replica, component, tau, space..."
+        shape, axes = field_shape(settings), "replica, component, tau, space..."
+        if name.startswith("velocities"):
+            shape = (*shape[:2], shape[3], math.prod(shape[4:]))
+            axes = "replica, component, mode along the first axis, mode along the others"
+        file.create_dataset(name, shape, field_dtype(settings), dcpl=properties).attrs["axes"] = axes
 
 
 def write_run(file: h5py.File, data: RunData) -> None:
@@ -139,7 +145,9 @@ def _read_header(file: h5py.File) -> Header:
     header = Header(
         validate_keys(json.loads(stored[()])), json.loads(stored.attrs["chosen"]), json.loads(file["jobs"][()])
     )
-    return format_1.migrated_header(header) if file.attrs["format_version"] == 1 else header
+    version = file.attrs["format_version"]
+    header = format_1.migrated_header(header) if version == 1 else header
+    return format_2.migrated_header(header) if version <= 2 else header
 
 
 def read_run(path: Path) -> RunData:
@@ -157,6 +165,8 @@ def read_run(path: Path) -> RunData:
         else:
             custom = json.loads(replicas.attrs["custom"])
             data.custom = {name: Description(**description) for name, description in custom.items()}
+        if file.attrs["format_version"] <= 2:
+            format_2.migrate(data)
         return data
 
 

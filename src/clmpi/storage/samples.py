@@ -142,6 +142,7 @@ class Chain:
     step: int = 0  # counted from the start of thermalization
     step_size: float = np.nan
     gap: float = np.nan  # the constant M in the accelerated method's kernel
+    inertia: float = 0.0  # the share of its velocity that a static mode keeps from step to step
     runaway_after: int = -1  # the last step at which the field was surely sound, if it is lost
     snapshot_step: int = 0  # the step of the snapshot, which is the state that a runaway returns to
     rollbacks: list[int] = field(default_factory=list)  # the steps at which it returned there

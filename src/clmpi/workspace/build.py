@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from clmpi.backends.source import Build, Rows, Struct, pack
-from clmpi.kernels.reference import products, projection, slices
+from clmpi.kernels.reference import inertia, products, projection, slices
 from clmpi.kernels.reference.local import LocalTwins
 from clmpi.kernels.reference.spectral import SpectralTwins, Sums
 from clmpi.model.hamiltonian import Model
@@ -33,7 +33,7 @@ def kernel_build(settings: Settings) -> Build:
     mode_sums = Sums(mode_rows, [observable.at_modes for observable in observables])
     spectral = SpectralTwins(model.site, model.far.moments if model.far else np.zeros(0), site_sums, mode_sums)
     local = LocalTwins(model.slicing.a, model.interactions.mean_field)
-    twins = [*spectral.twins(), *local.twins(), *slices.TWINS, *products.TWINS, *projection.TWINS]
+    twins = [*spectral.twins(), *local.twins(), *inertia.TWINS, *slices.TWINS, *products.TWINS, *projection.TWINS]
     return Build(model.components, macros, headers, {twin.__name__: twin for twin in twins})
 
 

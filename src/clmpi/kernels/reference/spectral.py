@@ -34,6 +34,18 @@ class Mode(NamedTuple):
     curvature: complex  # ∂F/∂ψ in real space, averaged over this configuration
     euler_step: float  # the step of the local method, and 0 for the others
 
+    @property
+    def filtered_self_energy(self) -> np.ndarray:
+        """The shift that Σ gives to A."""
+        return self.self_energy * self.filter**2
+
+    @property
+    def quiet_propagator(self) -> np.ndarray:
+        """A function of the fields that has the mean of b ψ, and far less noise."""
+        sigma = self.filtered_self_energy
+        rest = (self.F_bar - sigma * self.b) * (self.F - sigma * self.psi) - (self.curvature * self.filter**2 - sigma)
+        return 1 / (self.A + sigma) + rest / (self.A + sigma) ** 2
+
 
 class Interacting(Protocol):
     """The part of a site's interaction that the twins use."""
@@ -167,7 +179,7 @@ class SpectralTwins(Generic[Site]):
 def fourier_step(
     state: np.ndarray,
     work: np.ndarray,
-    root_kernel: np.ndarray,
+    kernel_rates: np.ndarray,
     tables: np.ndarray,
     matsubara: np.ndarray,
     cooling: np.ndarray,
@@ -177,12 +189,15 @@ def fourier_step(
 ) -> None:
     """Step all modes. `work` brings their forces, and gets the new fields times their filter."""
     factors = factors_of(tables, modes)
-    A, w, root_K = matsubara[: modes.n_tau, None] + factors["rate"], factors["filter"], root_kernel.astype(complex)
+    terms = matsubara[: modes.n_tau, None]
+    A, w = terms + factors["rate"], factors["filter"]
+    root_K = 1 / np.sqrt(terms + kernel_rates[:, np.sign(np.arange(modes.n_tau)), : modes.n_columns])
+    if scalars.leaves_statics:
+        root_K[:, 0] = 0
     (psi, b), (force, force_bar) = _read(state, modes), _read(work, modes)
     scale = cooling[:, None, None] if scalars.cool else 1
 
-    frequency, mode = np.ogrid[: modes.n_tau, : modes.n_columns]
-    numbers = frequency * modes.volume + modes.first_mode + mode // modes.run * modes.run_stride + mode % modes.run
+    numbers = np.add.outer(modes.volume * np.arange(modes.n_tau), global_numbers(modes))
     eta = noise_of_two_steps(noise, len(psi), numbers)
 
     step, amplitude = scalars.step, scalars.noise_amplitude
@@ -264,6 +279,12 @@ def _write(array: np.ndarray, columns: Arguments, first: np.ndarray, second: np.
 def factors_of(tables: np.ndarray, modes: Arguments) -> dict[str, np.ndarray]:
     """Return the rows of the modes' tables by name, each as [component or 1, 1, mode]."""
     return dict(zip(enumerators(MODE_ROW), tables.swapaxes(0, 1)[:, :, None, : modes.n_columns], strict=True))
+
+
+def global_numbers(modes: Arguments) -> np.ndarray:
+    """Return the number that each of a rank's spatial modes has in the whole lattice."""
+    mode = np.arange(modes.n_columns)
+    return modes.first_mode + mode // modes.run * modes.run_stride + mode % modes.run
 
 
 def noise_of_two_steps(noise: Arguments, components: int, numbers: np.ndarray) -> np.ndarray:

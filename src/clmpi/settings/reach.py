@@ -1,0 +1,23 @@
+"""How strong an interaction complex Langevin can take. docs/physics/stability.md maps this out."""
+
+from __future__ import annotations
+
+from clmpi.settings.tables import Settings
+
+# By the number of dimensions: the coupling in thermal units, and the value up to which it holds at every density.
+REACH = {1: ("g/√T", 0.7), 2: ("g", 1.0), 3: ("g√T", 2.2)}
+ROUNDING = 1.05  # Those values are rounded down, by up to this factor.
+
+
+def beyond_reach(settings: Settings) -> str | None:
+    """Say that the gas is too strongly correlated for the method, or return None if it is not."""
+    dimensions = len(settings.lattice.shape)
+    strength = settings.contact_gas.largest_coupling / settings.gas.temperature ** (1 - dimensions / 2)
+    name, reach = REACH[dimensions]
+    if strength <= ROUNDING * reach or settings.model.slicing.is_real:
+        return None
+    return (
+        f"The gas is too strongly correlated: {name} is {strength:.2g}, and the method reaches about {reach} in "
+        f"{dimensions} dimension(s). Unless the gas is dilute, it will run away or fail a check, and no number of "
+        "slices will help. Lower the coupling or the density."
+    )
