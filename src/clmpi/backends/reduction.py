@@ -12,6 +12,7 @@ from clmpi.backends.source import Arguments, arguments
 
 # Groups are gathered within tiles of this many columns, which stay in the first-level cache.
 TILE = 4096
+SHORTEST_SEGMENT = 16  # With many groups the tiles grow, so that the segments stay this long on average.
 
 
 class Groups(NamedTuple):
@@ -23,7 +24,7 @@ class Groups(NamedTuple):
     @classmethod
     def single(cls, columns: int) -> Groups:
         """Return the division that puts all columns into one group."""
-        return cls(np.zeros(columns, np.int64), 1)
+        return cls(np.broadcast_to(np.int64(0), columns), 1)
 
 
 class Reduction:
@@ -53,11 +54,14 @@ class Reduction:
         # The first pass sums each segment, which is the part of one group that lies in one tile of columns.
         columns = groups.numbers.size
         order, starts = _segments(groups)
-        segment_groups = _repeated(groups.numbers[order[starts]], groups.size, replicas)
+        first_columns = starts if order is None else order[starts]
+        segment_groups = _repeated(groups.numbers[first_columns], groups.size, replicas)
         starts = np.append(_repeated(starts, columns, replicas), columns * replicas)
-        weights = None if weights is None else np.tile(weights[order], replicas)
+        if weights is not None:
+            weights = np.tile(weights if order is None else weights[order], replicas)
+        order = np.zeros(1) if order is None else _repeated(order, columns, replicas)
         partial = backend.zeros((rows.size, starts.size - 1), np.float64)
-        self._first_pass, _ = self._bind(table, rows, _repeated(order, columns, replicas), weights, starts, partial)
+        self._first_pass, _ = self._bind(table, rows, order, weights, starts, partial)
 
         # The second pass adds up the segments of each group.
         order = np.argsort(segment_groups, kind="stable")
@@ -84,14 +88,15 @@ class Reduction:
             largest=self._largest,
         )
         # A kernel takes an array even for an order or for weights that it does not read.
-        lists = (
+        lists: tuple[np.ndarray, ...] = (
             rows.ravel().astype(np.int64),
-            (order if self._ordered else order[:1]).astype(np.int64),
+            (order if self._ordered else order[:1]).astype(np.int32),
             np.zeros(1) if weights is None else weights.astype(np.float64),
             starts.astype(np.int64),
         )
         grid = (starts.size - 1, rows.size)
-        launch = self._backend.bind("sum_segments", grid, table, *map(self._backend.upload, lists), sums, segments)
+        kernel = "sum_single_segments" if table.dtype == np.float32 else "sum_segments"
+        launch = self._backend.bind(kernel, grid, table, *map(self._backend.upload, lists), sums, segments)
         return launch, segments
 
     def __call__(self, offset: int = 0) -> Array:
@@ -102,13 +107,22 @@ class Reduction:
         return self.sums
 
 
-def _segments(groups: Groups) -> tuple[np.ndarray, np.ndarray]:
-    """Return the columns sorted by tile and then by group, and the place among them at which each segment starts."""
+def _segments(groups: Groups) -> tuple[np.ndarray | None, np.ndarray]:
+    """Return the columns sorted by tile and then by group, and the place among them at which each segment starts.
+
+    The columns of a single group need no sorting, and None stands for them.
+    """
     columns = groups.numbers.size
-    tile = TILE if groups.size > 1 else max(32, math.isqrt(columns))
-    labels = np.arange(columns) // tile * groups.size + groups.numbers
-    order = np.argsort(labels, kind="stable")
-    return order, np.flatnonzero(np.diff(labels[order], prepend=-1))
+    if groups.size == 1:
+        return None, np.arange(0, columns, max(32, math.isqrt(columns)))
+    tile = max(TILE, SHORTEST_SEGMENT * groups.size)
+    order, starts = np.empty(columns, np.int32), [np.empty(0, int)]
+    for first in range(0, columns, tile):
+        numbers = groups.numbers[first : first + tile]
+        in_tile = np.argsort(numbers, kind="stable")
+        order[first : first + tile] = first + in_tile
+        starts.append(first + np.flatnonzero(np.diff(numbers[in_tile], prepend=-1)))
+    return order, np.concatenate(starts)
 
 
 def _repeated(numbers: np.ndarray, stride: int, count: int) -> np.ndarray:

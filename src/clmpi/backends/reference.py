@@ -30,7 +30,7 @@ def sum_segments(
     Segment i holds the columns `order[starts[i] : starts[i + 1]]`. The sums, [row, segment], go into `sums`.
     """
     columns = order if segments.ordered else slice(starts[-1])
-    terms = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])[rows][:, columns]
+    terms = values.reshape(math.prod(values.shape[:-1]), values.shape[-1])[rows][:, columns].astype(float)
     if segments.weighted:
         terms = terms * weights
     totals = np.zeros((segments.n_rows, segments.n_segments))
@@ -53,6 +53,7 @@ class NumpyBackend(HostBackend):
     row_bytes = 1
 
     def _bind(self, kernel: str, grid: tuple[int, ...], arguments: Sequence[Argument]) -> Launch:
-        twins: dict[str, Callable[..., None]] = {"sum_segments": sum_segments, "sweep": sweep, **self.build.twins}
+        twins: dict[str, Callable[..., None]] = {"sweep": sweep, **self.build.twins}
+        twins |= dict.fromkeys(("sum_segments", "sum_single_segments"), sum_segments)
         # A field that runs away overflows. The driver reports that, as it does for the compiled kernels.
         return functools.partial(np.errstate(all="ignore")(twins[kernel]), *arguments)

@@ -13,8 +13,8 @@
 
 // Sums over tau for chunks of columns, so that the sums stay in cache while the fields stream by.
 // The hardware cannot foresee the jump to the next tau, so `add` prefetches it.
-template <class Sums, class Stored, class Lanes, class Add>
-static void sum_columns(const Columns& columns, double* table, int threads, Add add) {
+template <class Sums, class Stored, class Lanes, class Entry, class Add>
+static void sum_columns(const Columns& columns, Entry* table, int threads, Add add) {
   constexpr Index STRIDE = width<Lanes>, CHUNK = STRIDE * std::clamp<Index>(16384 / sizeof(Sums), 4, 128);
 #pragma omp parallel for num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
   for (Index begin = 0; begin < columns.n_columns; begin += CHUNK) {
@@ -28,7 +28,7 @@ static void sum_columns(const Columns& columns, double* table, int threads, Add 
   }
 }
 
-extern "C" void interact(Real* work, double* table, const Constants& given, const Real* potential, const Real* far,
+extern "C" void interact(Real* work, Real* table, const Constants& given, const Real* potential, const Real* far,
                          Real* operators, const Columns& sites, const Forcing& parameters, int threads) {
   const Constants constants = given;  // local copies cannot alias the fields
   const Forcing p = parameters;
@@ -61,11 +61,11 @@ extern "C" void apply_factor(Real* work, const Real* matrices, const Columns& co
   }
 }
 
-extern "C" void measure_modes(const Real* state, const Real* forces, const double* table, const double* matsubara,
-                              const double* self_energies, const double* curvatures, double* results,
+extern "C" void measure_modes(const Real* state, const Real* forces, const Real* table, const double* matsubara,
+                              const double* self_energies, const double* curvatures, Real* results,
                               const Columns& modes, const Estimator& p, int threads) {
   for (int component = 0; component < COMPONENTS; ++component) {
-    double* rows = results + component * (sizeof(ModeSums) / sizeof(Doubles)) * modes.row_stride;
+    Real* rows = results + component * (sizeof(ModeSums) / sizeof(Doubles)) * modes.row_stride;
     // A mode's sums carry its mean fields from one frequency to the next.
     struct Sums : ModeSums {
       MeanFields mean;
@@ -120,31 +120,42 @@ extern "C" void zero_mode_wall(Real* state, Real* work, double* at_wall, const W
   for (Index replica = 0; replica < p.replicas; ++replica) hold_zero_mode(p, state, work, at_wall, replica);
 }
 
-extern "C" void find_wall(Real* statics, double* held, const Columns& sites, const LocalWall& p, int threads) {
+extern "C" void find_wall(Real* statics, Real* held, const Columns& sites, const LocalWall& p, int threads) {
 #pragma omp parallel for num_threads(threads_for(sites.n_columns / 4, threads))
   for (Index site = 0; site < sites.n_columns; site += LANES) find_wall_push(sites, p, statics, held, site);
 }
 
-extern "C" void apply_wall(const Real* statics, Real* state, Real* work, const double* table, const Columns& modes,
+extern "C" void apply_wall(const Real* statics, Real* state, Real* work, const Real* table, const Columns& modes,
                            const LocalWall& p, int threads) {
 #pragma omp parallel for num_threads(threads_for(modes.n_columns / 4, threads))
   for (Index mode = 0; mode < modes.n_columns; mode += LANES)
     apply_wall_push(modes, p, statics, state, work, table, mode);
 }
 
-extern "C" void static_norms(const Real* state, double* norms, const Columns& modes, int threads) {
+extern "C" void static_norms(const Real* state, Real* norms, const Columns& modes, int threads) {
 #pragma omp parallel for num_threads(threads_for(modes.n_columns, threads))
   for (Index mode = 0; mode < modes.n_columns; mode += width<Doubles>) static_norms_of_mode(modes, state, norms, mode);
 }
 
-extern "C" void sum_segments(const double* values, const Index* rows, const Index* order, const double* weights,
-                             const Index* starts, double* sums, const Segments& given, int threads) {
+template <class Entry>
+static void sum_all_segments(const Entry* values, const Index* rows, const int* order, const double* weights,
+                             const Index* starts, double* sums, const Segments p, int threads) {
   constexpr int ROWS = 4;  // each addition waits for the last, so several sums go side by side
-  const Segments p = given;
-#pragma omp parallel for collapse(2) num_threads(threads_for(given.n_rows * starts[given.n_segments] / 16, threads))
+#pragma omp parallel for collapse(2) num_threads(threads_for(p.n_rows * starts[p.n_segments] / 16, threads))
   for (Index row = 0; row < p.n_rows; row += ROWS)
     for (Index segment = 0; segment < p.n_segments; ++segment)
-      sum_segment<ROWS>(p, values, rows, order, weights, starts, sums, row, segment);
+      if (row + 1 == p.n_rows) sum_segment<1>(p, values, rows, order, weights, starts, sums, row, segment);
+      else sum_segment<ROWS>(p, values, rows, order, weights, starts, sums, row, segment);
+}
+
+extern "C" void sum_segments(const double* values, const Index* rows, const int* order, const double* weights,
+                             const Index* starts, double* sums, const Segments& p, int threads) {
+  sum_all_segments(values, rows, order, weights, starts, sums, p, threads);
+}
+
+extern "C" void sum_single_segments(const float* values, const Index* rows, const int* order, const double* weights,
+                                    const Index* starts, double* sums, const Segments& p, int threads) {
+  sum_all_segments(values, rows, order, weights, starts, sums, p, threads);
 }
 
 // Reads and writes an array once, in place and as fast as it can: the yardstick of the benchmark.

@@ -5,7 +5,7 @@
 #include "inertia.h"
 #include "noise_batch.h"
 
-extern "C" void fourier_step(Real* state, Real* work, const Real* kernel_rates, const double* table,
+extern "C" void fourier_step(Real* state, Real* work, const Real* kernel_rates, const Real* table,
                              const double* matsubara, const double* cooling, const Columns& columns,
                              const FourierStep& parameters, const Noise& noise, int threads) {
   constexpr Index CHUNK = 2048;  // its rows of the table stay in cache for all frequencies
@@ -66,7 +66,7 @@ extern "C" void draw_for_stack(Real* noises, const Index* replica_keys, const Co
   }
 }
 
-extern "C" void step_stack(Real* state, Real* work, const Real* kernel_rates, const double* table,
+extern "C" void step_stack(Real* state, Real* work, const Real* kernel_rates, const Real* table,
                            const double* matsubara, const double* cooling, const double* step_sizes,
                            const Real* noises, const Columns& columns, const FourierStep& parameters, int threads) {
 #pragma omp parallel for collapse(2) num_threads(threads_for(columns.n_tau * columns.n_columns, threads))
@@ -113,7 +113,7 @@ static void for_static_modes(const Columns& modes, int threads, Work work) {
     for (int c = 0; c < COMPONENTS; ++c) work(c, mode);
 }
 
-extern "C" void static_drifts(const Real* state, const Real* work, const double* table, Real* moves,
+extern "C" void static_drifts(const Real* state, const Real* work, const Real* table, Real* moves,
                               const Columns& modes, const Inertial& p, int threads) {
   for_static_modes(modes, threads, [=](int c, Index mode) INLINED {
     drift_of_static_mode(modes, p, state, work, table, moves, c, mode);

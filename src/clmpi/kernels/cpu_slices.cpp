@@ -4,7 +4,7 @@
 #include "noise_batch.h"
 #include "slices.h"
 
-extern "C" void relax_slices(Real* state, const Real* forces, const double* table, Real* edges, Real* sums,
+extern "C" void relax_slices(Real* state, const Real* forces, const Real* table, Real* edges, Real* sums,
                              const Columns& columns, const FourierStep& parameters, const Noise& noise, int threads) {
   constexpr Index CHUNK = NoiseBatch::SITES;
   const RoundKeys keys(noise);
@@ -39,7 +39,7 @@ extern "C" void find_shifts(const Real* wanted, const double* cooling, Real* sum
   for (Index mode = 0; mode < modes.n_columns; mode += LANES) find_shift(modes, p, wanted, cooling, sums, mode);
 }
 
-extern "C" void shift_slices(Real* state, Real* work, const double* table, const Real* edges, const Real* shifts,
+extern "C" void shift_slices(Real* state, Real* work, const Real* table, const Real* edges, const Real* shifts,
                              const double* cooling, const Columns& columns, const FourierStep& parameters,
                              int threads) {
   constexpr Index CHUNK = 2048;  // its shifts stay in cache for all slices

@@ -95,7 +95,7 @@ OTHER_KERNEL exchange_static(Real* fields, Real* statics, const Constants* const
                            thread_number() % slab.n_z);
 }
 
-SUMMING_KERNEL interact(Real* work, double* table, const Constants* constants, const Real* potential,
+SUMMING_KERNEL interact(Real* work, Real* table, const Constants* constants, const Real* potential,
                         const Real* far, Real* operators, Columns sites, Forcing p) {
   const Index site = thread_number();
   if (site >= sites.n_columns) return;
@@ -118,7 +118,7 @@ OTHER_KERNEL apply_factor(Real* work, const Real* matrices, Columns points, OneF
 
 // The grid is (spatial modes, frequencies, components).
 STEP_KERNEL fourier_step(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ kernel_rates,
-                         const double* table, const double* matsubara, const double* cooling, Columns modes,
+                         const Real* table, const double* matsubara, const double* cooling, Columns modes,
                          FourierStep p, Noise noise) {
   const Index mode = thread_number(), frequency = blockIdx.y;
   const int component = blockIdx.z;
@@ -142,7 +142,7 @@ STEP_KERNEL draw_for_stack(Real* noises, const Index* keys, Columns modes, Noise
 }
 
 STEP_KERNEL step_stack(Real* __restrict__ state, Real* __restrict__ work, const Real* __restrict__ kernel_rates,
-                       const double* table, const double* matsubara, const double* cooling, const double* sizes,
+                       const Real* table, const double* matsubara, const double* cooling, const double* sizes,
                        const Real* noises, Columns modes, FourierStep p) {
   const Index mode = thread_number(), frequency = blockIdx.y;
   const int component = blockIdx.z;
@@ -162,7 +162,7 @@ STEP_KERNEL draw_static_noise(Real* noises, const Index* keys, Columns modes, No
   store_complex(noises, column_index(modes, PSI, blockIdx.y, 0, mode), draw(noise, step + 1, blockIdx.y, global), 1);
 }
 
-STEP_KERNEL static_drifts(const Real* state, const Real* work, const double* table, Real* moves, Columns modes,
+STEP_KERNEL static_drifts(const Real* state, const Real* work, const Real* table, Real* moves, Columns modes,
                           Inertial p) {
   if (thread_number() < modes.n_columns)
     drift_of_static_mode(modes, p, state, work, table, moves, blockIdx.y, thread_number());
@@ -185,7 +185,7 @@ OTHER_KERNEL stop_zero_mode(Real* velocities, const double* at_wall, Columns mod
 }
 
 // The grid is (spatial modes, components).
-OTHER_KERNEL relax_slices(Real* state, const Real* forces, const double* table, Real* edges, Real* sums, Columns modes,
+OTHER_KERNEL relax_slices(Real* state, const Real* forces, const Real* table, Real* edges, Real* sums, Columns modes,
                           FourierStep p, Noise noise) {
   const Index mode = thread_number();
   const int c = blockIdx.y;
@@ -205,7 +205,7 @@ OTHER_KERNEL find_shifts(const Real* wanted, const double* cooling, Real* sums, 
 }
 
 // The grid is (spatial modes, slices, components).
-STEP_KERNEL shift_slices(Real* state, Real* work, const double* table, const Real* edges, const Real* shifts,
+STEP_KERNEL shift_slices(Real* state, Real* work, const Real* table, const Real* edges, const Real* shifts,
                          const double* cooling, Columns modes, FourierStep p) {
   if (thread_number() < modes.n_columns)
     shift_slice(modes, p, state, work, table, edges, shifts, cooling, blockIdx.z, blockIdx.y, thread_number());
@@ -229,22 +229,22 @@ OTHER_KERNEL zero_mode_wall(Real* state, Real* work, double* at_wall, Wall p) {
   if (thread_number() < p.replicas) hold_zero_mode(p, state, work, at_wall, thread_number());
 }
 
-OTHER_KERNEL find_wall(Real* statics, double* held, Columns sites, LocalWall p) {
+OTHER_KERNEL find_wall(Real* statics, Real* held, Columns sites, LocalWall p) {
   if (thread_number() < sites.n_columns) find_wall_push(sites, p, statics, held, thread_number());
 }
 
-OTHER_KERNEL apply_wall(const Real* statics, Real* state, Real* work, const double* table, Columns modes, LocalWall p) {
+OTHER_KERNEL apply_wall(const Real* statics, Real* state, Real* work, const Real* table, Columns modes, LocalWall p) {
   if (thread_number() < modes.n_columns) apply_wall_push(modes, p, statics, state, work, table, thread_number());
 }
 
-STEP_KERNEL static_norms(const Real* state, double* norms, Columns modes) {
+STEP_KERNEL static_norms(const Real* state, Real* norms, Columns modes) {
   const Index mode = thread_number();
   if (mode < modes.n_columns) static_norms_of_mode(modes, state, norms, mode);
 }
 
 // The grid is (spatial modes, components).
-OTHER_KERNEL measure_modes(const Real* state, const Real* forces, const double* table, const double* matsubara,
-                           const double* self_energies, const double* curvatures, double* results,
+OTHER_KERNEL measure_modes(const Real* state, const Real* forces, const Real* table, const double* matsubara,
+                           const double* self_energies, const double* curvatures, Real* results,
                            Columns modes, Estimator p) {
   const Index mode = thread_number();
   const int component = blockIdx.y;
@@ -253,7 +253,7 @@ OTHER_KERNEL measure_modes(const Real* state, const Real* forces, const double* 
   ModeSums sums = {};
   for (Index frequency = 0; frequency < modes.n_tau; ++frequency)
     sums.add(load_mode(modes, p, state, forces, table, matsubara, mean, component, frequency, mode));
-  double* rows = results + component * (sizeof(ModeSums) / sizeof(Doubles)) * modes.row_stride;
+  Real* rows = results + component * (sizeof(ModeSums) / sizeof(Doubles)) * modes.row_stride;
   store_rows<Doubles>(sums, rows + mode, modes.row_stride);
 }
 
@@ -284,9 +284,15 @@ OTHER_KERNEL find_image(const Real* state, const Index* columns, const Index* pl
     image_of_mode(modes, p, state, columns, places, weights, overlaps, image, blockIdx.y, thread_number());
 }
 
-// The grid is (segments, rows).
-STEP_KERNEL sum_segments(const double* values, const Index* rows, const Index* order, const double* weights,
+// The grid of these two is (segments, rows).
+STEP_KERNEL sum_segments(const double* values, const Index* rows, const int* order, const double* weights,
                          const Index* starts, double* sums, Segments p) {
+  const Index segment = thread_number();
+  if (segment < p.n_segments) sum_segment<1>(p, values, rows, order, weights, starts, sums, blockIdx.y, segment);
+}
+
+STEP_KERNEL sum_single_segments(const float* values, const Index* rows, const int* order, const double* weights,
+                                const Index* starts, double* sums, Segments p) {
   const Index segment = thread_number();
   if (segment < p.n_segments) sum_segment<1>(p, values, rows, order, weights, starts, sums, blockIdx.y, segment);
 }

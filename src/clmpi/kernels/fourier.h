@@ -60,12 +60,12 @@ KERNEL Reals kernel_rate(const Columns& modes, const Real* rates, int component,
 // `eta` is eta_t + eta_{t+1}, and `count` the number of modes left in this run.
 template <class Factor>
 KERNEL void step_mode(const Columns& modes, const FourierStep& p, Real* __restrict__ state, Real* __restrict__ work,
-                      const Real* __restrict__ kernel_rates, const double* tables, const double* matsubara,
+                      const Real* __restrict__ kernel_rates, const Real* tables, const double* matsubara,
                       int component, Index frequency, Index mode, Index count, const StepSizes<Factor>& s,
                       Complex<Reals> eta) {
   const Index at = column_index(modes, PSI, component, frequency, mode);
   const Index at_bar = column_index(modes, PSI_BAR, component, frequency, mode);
-  const double* table = table_of(modes, tables, component);
+  const Real* table = table_of(modes, tables, component);
   const Reals w = mode_factor<Reals>(modes, table, FILTER, mode);
   const Complex<Reals> term = matsubara_term<Reals, Real>(matsubara, frequency);
   const Complex<Reals> A = mode_factor<Reals>(modes, table, RATE, mode) + term;
@@ -85,7 +85,7 @@ KERNEL void step_mode(const Columns& modes, const FourierStep& p, Real* __restri
 }
 
 // Writes |psi|^2 and |b|^2 of the static modes (omega = 0), with one row for each field and component.
-KERNEL void static_norms_of_mode(const Columns& modes, const Real* state, double* norms, Index mode) {
+KERNEL void static_norms_of_mode(const Columns& modes, const Real* state, Real* norms, Index mode) {
   for (int item = 0; item < 2 * COMPONENTS; ++item)
     store(norms + item * modes.row_stride + mode, norm(load_complex<Doubles>(state, item * modes.item_stride + mode)));
 }

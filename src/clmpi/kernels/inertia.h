@@ -23,9 +23,9 @@ KERNEL Index slice_index(const Inertial& p, int field, int c, Index mode) {
 
 // `work` brings the forces, and `moves` gets D.
 KERNEL void drift_of_static_mode(const Columns& modes, const Inertial& p, const Real* __restrict__ state,
-                                 const Real* __restrict__ work, const double* tables, Real* __restrict__ moves, int c,
+                                 const Real* __restrict__ work, const Real* tables, Real* __restrict__ moves, int c,
                                  Index mode) {
-  const double* table = table_of(modes, tables, c);
+  const Real* table = table_of(modes, tables, c);
   const Reals A = mode_factor<Reals>(modes, table, RATE, mode), w = mode_factor<Reals>(modes, table, FILTER, mode);
   UNROLL for (int field = PSI; field <= PSI_BAR; ++field) {
     const Index at = column_index(modes, Field(field), c, 0, mode);

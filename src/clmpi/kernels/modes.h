@@ -13,12 +13,12 @@ enum ModeRow {
 };
 
 // In a mixture each component has a table of its own.
-KERNEL const double* table_of(const Columns& modes, const double* tables, int component) {
+KERNEL const Real* table_of(const Columns& modes, const Real* tables, int component) {
   return tables + (MODE_TABLES > 1 ? component : 0) * MODE_TABLE_ROWS * modes.row_stride;
 }
 
 template <class V>
-KERNEL V mode_factor(const Columns& modes, const double* table, ModeRow row, Index mode) {
+KERNEL V mode_factor(const Columns& modes, const Real* table, ModeRow row, Index mode) {
   return load<V>(table + row * modes.row_stride + mode);
 }
 
@@ -75,9 +75,9 @@ KERNEL MeanFields load_mean_fields(const Columns& modes, const Estimator& p, con
 }
 
 KERNEL Mode load_mode(const Columns& modes, const Estimator& p, const Real* state, const Real* forces,
-                      const double* tables, const double* matsubara, const MeanFields& mean, int component,
+                      const Real* tables, const double* matsubara, const MeanFields& mean, int component,
                       Index frequency, Index mode) {
-  const double* table = table_of(modes, tables, component);
+  const Real* table = table_of(modes, tables, component);
   const Index at = column_index(modes, PSI, component, frequency, mode);
   const Index at_bar = column_index(modes, PSI_BAR, component, frequency, mode);
   const Doubles rate = mode_factor<Doubles>(modes, table, RATE, mode);

@@ -3,11 +3,11 @@
 
 #include "arguments.h"
 
-// Sums one segment of up to ROWS of the listed rows, from the `first` on.
-template <int ROWS>
-KERNEL void sum_segment(const Segments& p, const double* values, const Index* rows, const Index* order,
+// Sums one segment of up to ROWS of the listed rows, from the `first` on. The sum is in double precision.
+template <int ROWS, class Entry>
+KERNEL void sum_segment(const Segments& p, const Entry* values, const Index* rows, const int* order,
                         const double* weights, const Index* starts, double* sums, Index first, Index segment) {
-  const double* lines[ROWS];
+  const Entry* lines[ROWS];
   double sum[ROWS] = {};
   UNROLL for (int r = 0; r < ROWS; ++r)
     lines[r] = values + rows[first + r < p.n_rows ? first + r : first] * p.row_stride;

@@ -18,11 +18,11 @@ struct Carried {
 
 // `edges` is [field][component][mode], and gets the shares that belong to the neighbouring slabs.
 KERNEL void relax_slice(const Columns& modes, const FourierStep& p, Real* __restrict__ state,
-                        const Real* __restrict__ forces, const double* tables, Real* __restrict__ edges, int c,
+                        const Real* __restrict__ forces, const Real* tables, Real* __restrict__ edges, int c,
                         Index tau, Index mode, Number eta, Carried& carried) {
   const Index at = column_index(modes, PSI, c, tau, mode), at_bar = column_index(modes, PSI_BAR, c, tau, mode);
   const Index count = modes.n_columns - mode;
-  const double* table = table_of(modes, tables, c);
+  const Real* table = table_of(modes, tables, c);
   const Reals sr = Real(p.step) * (Real(1) - mode_factor<Reals>(modes, table, RATE, mode));
   const Reals sw = Real(p.step) * mode_factor<Reals>(modes, table, FILTER, mode);
   const Number psi = load_complex<Reals>(state, at), b_star = load_complex<Reals>(state, at_bar);
@@ -69,7 +69,7 @@ KERNEL void find_shift(const Columns& modes, const FourierStep& p, const Real* w
 
 // f -> lambda (f + the neighbouring slab's share) + shift. `work` gets the filtered fields.
 KERNEL void shift_slice(const Columns& modes, const FourierStep& p, Real* __restrict__ state, Real* __restrict__ work,
-                        const double* tables, const Real* edges, const Real* shifts, const double* cooling, int c,
+                        const Real* tables, const Real* edges, const Real* shifts, const double* cooling, int c,
                         Index tau, Index mode) {
   const Reals filter = Real(p.scale) * mode_factor<Reals>(modes, table_of(modes, tables, c), FILTER, mode);
   UNROLL for (int field = PSI; field <= PSI_BAR; ++field) {

@@ -24,8 +24,8 @@ template <class Only>
 struct AllOf<Only> : Only {};
 
 // Stores one row of the table for each real number in the struct, in the order of its members.
-template <class Lanes, class Sums>
-KERNEL void store_rows(const Sums& sums, double* column, Index row_stride) {
+template <class Lanes, class Sums, class Stored>
+KERNEL void store_rows(const Sums& sums, Stored* column, Index row_stride) {
   constexpr int ROWS = sizeof(Sums) / sizeof(Lanes);
   Lanes rows[ROWS];
   memcpy(rows, &sums, sizeof rows);

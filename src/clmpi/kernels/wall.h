@@ -8,7 +8,7 @@
 // This works in real space, with delta = psi - conj(b) and sigma = psi + conj(b). It leaves in psi's place
 // the change that brings |delta|^2 back below depth + slack |sigma|^2, and counts the components held.
 // Re(b psi) is (|sigma|^2 - |delta|^2) / 4.
-KERNEL void find_wall_push(const Columns& sites, const LocalWall& p, Real* statics, double* held, Index site) {
+KERNEL void find_wall_push(const Columns& sites, const LocalWall& p, Real* statics, Real* held, Index site) {
   Reals count = {};
   UNROLL for (int c = 0; c < COMPONENTS; ++c) {
     const Index at = column_index(sites, PSI, c, 0, site);
@@ -25,7 +25,7 @@ KERNEL void find_wall_push(const Columns& sites, const LocalWall& p, Real* stati
 
 // Adds that change, now in Fourier space, to the state and to the filtered fields in `work`.
 KERNEL void apply_wall_push(const Columns& modes, const LocalWall& p, const Real* statics, Real* state, Real* work,
-                            const double* tables, Index mode) {
+                            const Real* tables, Index mode) {
   for (int c = 0; c < COMPONENTS; ++c) {
     const Number push = Real(p.per_volume) * load_complex<Reals>(statics, c * p.item_stride + mode);
     const Reals filter = Real(p.scale) * mode_factor<Reals>(modes, table_of(modes, tables, c), FILTER, mode);

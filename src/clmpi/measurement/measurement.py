@@ -34,6 +34,8 @@ class Place(NamedTuple):
 
     start: int
     shape: tuple[int, ...]  # [..., real and any imaginary part, replica, group]
+    kind: type[Request]
+    has_groups: bool
 
     def read(self, batch: np.ndarray) -> np.ndarray:
         """Return the values in a batch of rows as [sample, ..., group], with one replica's samples after another's."""
@@ -61,16 +63,23 @@ class Measurement:
         """`euler_step` is the step of the local method, and 0 for the other methods."""
         domain, model, tables, forces = workspace.domain, workspace.settings.model, workspace.tables, workspace.forces
         self._workspace, self._domain, self._observables = workspace, domain, workspace.settings.observables
-        bin_width = workspace.settings.output.bin_width
-        self.grid = Grid(domain.group, model, domain.slab, domain.mode_numbers, tables.is_low_noise, bin_width)
+        output = workspace.settings.output
+        self.grid = Grid(
+            domain.group,
+            model,
+            domain.slab,
+            domain.mode_numbers,
+            tables.is_low_noise,
+            output.bin_width,
+            output.trial_wave,
+        )
         self._wings_at: np.ndarray | None = None  # The grid's `from_wings` holds for these chemical potentials.
         self._all_sites, self._all_modes = Groups.single(domain.slab.columns), Groups.single(self.grid.modes.size)
         self._probes = _probes_of(workspace)
         waves = {name: wave for observable in self._observables for name, wave in observable.waves(self.grid).items()}
         self._waves = WaveProducts(domain, forces.operators, waves) if waves else None
         self._bind_mode_sums(euler_step)
-        self._requests = [observable.sums(self.grid) for observable in self._observables]
-        self._lay_out_row()
+        self._lay_out_row([observable.sums(self.grid) for observable in self._observables])
         self._waiting = 0
         self._recording: Launch | None = None
 
@@ -92,8 +101,8 @@ class Measurement:
             self._wings_at = mus
             self.grid.from_wings.update(wings.beyond_lattice(mus))
         samples: Arrays = {}
-        for observable, requests, places in zip(self._observables, self._requests, self._places, strict=True):
-            sums = {name: self._answer(request, places[name].read(batch)) for name, request in requests.items()}
+        for observable, places in zip(self._observables, self._places, strict=True):
+            sums = {name: self._answer(place, place.read(batch)) for name, place in places.items()}
             samples |= observable.samples(sums, self.grid)
         return samples
 
@@ -105,20 +114,20 @@ class Measurement:
         for start, write in self._writers:
             write(start)
 
-    def _answer(self, request: Request, values: np.ndarray) -> np.ndarray:
+    def _answer(self, place: Place, values: np.ndarray) -> np.ndarray:
         """Return the values from a request's place in the form that the request's class promises."""
-        if isinstance(request, Sum):
-            return (values if request.groups else values[..., 0]) / self._workspace.settings.lattice.n_tau
-        if isinstance(request, Image):
+        if place.kind is Sum:
+            return (values if place.has_groups else values[..., 0]) / self._workspace.settings.lattice.n_tau
+        if place.kind is Image:
             return values
-        return values.max(axis=(1, 2)) if isinstance(request, Largest) else values[..., 0].copy()
+        return values.max(axis=(1, 2)) if place.kind is Largest else values[..., 0].copy()
 
     def _bind_mode_sums(self, euler_step: float) -> None:
         """Set up the kernel that sums over ω for each mode. Its low-noise estimator needs the lattice's mean ∂F/∂ψ."""
         domain, backend, modes = self._domain, self._domain.backend, self._domain.modes
         fields, tables, forces = self._workspace.fields, self._workspace.tables, self._workspace.forces
         _, self._mode_rows = table_rows(self._workspace.settings.model, self._observables)
-        self._mode_table = backend.zeros((backend.components, self._mode_rows.count, modes.row_stride), np.float64)
+        self._mode_table = backend.zeros((backend.components, self._mode_rows.count, modes.row_stride), backend.real)
         rows = forces.site_rows.of("curvature")
         self._sum_curvatures = Reduction(backend, forces.site_table, rows, self._all_sites, replicas=domain.replicas)
         self._measure_modes = backend.bind(
@@ -135,14 +144,15 @@ class Measurement:
             arguments("Estimator", per_site=domain.unitary**2, euler_step=euler_step),
         )
 
-    def _lay_out_row(self) -> None:
-        """Give each request a place in the row, and set up the writers that fill the places."""
-        width, starts, bundles = 0, [], self._bundles()
-        self._places: list[dict[str, Place]] = [{} for _ in self._requests]
+    def _lay_out_row(self, requests: list[dict[str, Request]]) -> None:
+        """Give each observable's requests a place in the row, and set up the writers that fill the places."""
+        width, starts, bundles = 0, [], self._bundles(requests)
+        self._places: list[dict[str, Place]] = [{} for _ in requests]
         for bundle in bundles:
             starts.append(width)
             for (number, name), request in bundle.items():
-                self._places[number][name] = place = Place(width, self._shape_of(request))
+                has_groups = isinstance(request, Sum) and request.groups is not None
+                self._places[number][name] = place = Place(width, self._shape_of(request), type(request), has_groups)
                 width += math.prod(place.shape)
 
         self.capacity = max(1, min(LARGEST_BATCH, BATCH_BYTES * self._domain.replicas // (8 * width)))
@@ -151,13 +161,13 @@ class Measurement:
         writers = [self._writer(list(bundle.values())) for bundle in bundles]
         self._writers = list(zip(starts, writers, strict=True))
 
-    def _bundles(self) -> list[dict[tuple[int, str], Request]]:
+    def _bundles(self, all_requests: list[dict[str, Request]]) -> list[dict[tuple[int, str], Request]]:
         """Return the requests by their observable's number and their name, in bundles that share a writer.
 
         Sums share one if they differ only in the rows of their table. Any other request is a bundle by itself.
         """
         bundles: dict[object, dict[tuple[int, str], Request]] = defaultdict(dict)
-        for number, requests in enumerate(self._requests):
+        for number, requests in enumerate(all_requests):
             for name, request in requests.items():
                 key: object = (number, name)
                 if isinstance(request, Sum):

@@ -36,22 +36,24 @@ class Condensate(Observable):
         """Whether the gas is uniform, as an image is found for one replica at a time."""
         return self.model.is_uniform
 
-    @functools.cached_property
-    def _trial(self) -> np.ndarray:
-        """The normalised trial wave in momentum space, as [component, *the waves that are kept]."""
+    def _trial_wave(self, is_relaxed: bool) -> np.ndarray:
+        """Return the normalised trial wave in momentum space, as [component, *the waves that are kept]."""
+        from scipy.fft import fftn
+
         lattice = self.model.lattice
-        waves = np.fft.fftn(trial_modes(self.model), axes=range(1, 1 + len(lattice.shape)), norm="ortho")
+        waves = fftn(trial_modes(self.model, is_relaxed), axes=range(1, 1 + len(lattice.shape)), norm="ortho")
         kept = lattice.shape
         if lattice.volume > LARGEST_WHOLE_IMAGE:
             kept = tuple(_waves_needed(waves, axis) for axis in range(1, waves.ndim))
-        waves = waves[np.ix_(np.arange(len(waves)), *kept_waves(lattice, kept))]
+        waves = waves[np.ix_(np.arange(len(waves)), *kept_waves(lattice, kept))].astype(complex)
         return np.array([wave / np.linalg.norm(wave) for wave in waves])
 
     def sums(self, grid: Grid) -> dict[str, Request]:
         """Ask for the image of the trial wave, with the weights of the frequencies that give an occupation."""
         if self.model.is_uniform:
             return {}
-        lattice, slicing, trial = self.model.lattice, self.model.slicing, self._trial
+        lattice, slicing = self.model.lattice, self.model.slicing
+        self._trial = trial = self._trial_wave(is_relaxed=grid.trial_wave == "relaxed")
         modes = np.ravel_multi_index(np.ix_(*kept_waves(lattice, trial.shape[1:])), lattice.shape)
         z = np.exp(-2j * np.pi * np.fft.fftfreq(lattice.n_tau))
         weights = (slicing.occupation_from(np.ones_like(z), z) - self._commutator) / lattice.n_tau

@@ -132,7 +132,7 @@ class Fields:
         return _broadcast(values, self._grid.slab.shape, "in real space, [..., τ, *space]")
 
     def _on_modes(self, values: np.ndarray) -> np.ndarray:
-        return _broadcast(values, (self._lattice.n_tau, self._grid.energies.size), "in momentum space, [..., τ, mode]")
+        return _broadcast(values, (self._lattice.n_tau, self._grid.modes.size), "in momentum space, [..., τ, mode]")
 
     def _grouped(self, values: np.ndarray, groups: Groups) -> np.ndarray:
         """Turn [..., τ, site or mode] into [..., group]: the sum over each group on all ranks, averaged over τ."""

@@ -32,24 +32,47 @@ class Grid:
     """What an observable needs to know of one rank's sites and spatial modes, to weight them or to group them."""
 
     def __init__(
-        self, group: Communicator, model: Model, slab: Slab, modes: np.ndarray, low_noise: np.ndarray, bin_width: float
+        self,
+        group: Communicator,
+        model: Model,
+        slab: Slab,
+        modes: np.ndarray,
+        low_noise: np.ndarray,
+        bin_width: float,
+        trial_wave: str,
     ) -> None:
-        """All ranks of the group must call this together. `modes` are the flat indices of this rank's modes."""
+        """All ranks of the group must call this together. `modes` are the flat indices of this rank's modes.
+
+        `bin_width` and `trial_wave` are those keys of [output].
+        """
         self.slab, self._model, self._lattice, self.modes = slab, model, model.lattice, modes
         # The wings are the atoms that a cloud's lattice leaves to Hartree-Fock theory. They add this to some results.
         self.from_wings: defaultdict[str, float] = defaultdict(float)
-        self.energies, self.jacobians = energies_and_jacobians(model.lattice, modes)
+        self.trial_wave = trial_wave
 
-        numbers = bin_numbers(self.energies, bin_width)
+        energies = self.energies
+        numbers = bin_numbers(energies, bin_width)
         size = 2 + int(bin_numbers(np.array(largest_energy(model.lattice)), bin_width))
-        weights = (np.ones(modes.size), np.sqrt(self.energies), low_noise)
+        weights = (np.ones(modes.size), np.sqrt(energies), low_noise)
         totals = group.sum(np.array([np.bincount(numbers, weight, size) for weight in weights], float))
         occupied = totals[0] > 0
         counts, k_sums, low_noise_counts = totals[:, occupied]
         self.bins = Bins(k_sums / counts, counts.astype(int), low_noise_counts.astype(int))
-        self.by_bin = Groups((np.cumsum(occupied) - 1)[numbers], self.bins.k.size)
+        self.by_bin = Groups((np.cumsum(occupied, dtype=np.int32) - 1)[numbers], self.bins.k.size)
 
-    @functools.cached_property
+    # These three are made anew whenever they are asked for, as they would take much memory.
+
+    @property
+    def energies(self) -> np.ndarray:
+        """The kinetic energy of each mode."""
+        return energies_and_jacobians(self._lattice, self.modes)[0]
+
+    @property
+    def jacobians(self) -> np.ndarray:
+        """The weight of each mode in the estimate of the continuum's density."""
+        return energies_and_jacobians(self._lattice, self.modes)[1]
+
+    @property
     def indices(self) -> tuple[np.ndarray, ...]:
         """The index of each mode along each axis."""
         return np.unravel_index(self.modes, self._lattice.shape)
@@ -77,7 +100,7 @@ class Grid:
         cells = _cells_along_axes(self._lattice)
         cells[0] = cells[0][self.slab.x]
         shape = profile_shape(self._lattice)
-        return Groups(np.ravel_multi_index(np.ix_(*cells), shape).ravel(), math.prod(shape))
+        return Groups(np.ravel_multi_index(np.ix_(*cells), shape).ravel().astype(np.int32), math.prod(shape))
 
     @functools.cached_property
     def cell_volumes(self) -> np.ndarray:

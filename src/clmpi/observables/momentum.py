@@ -28,8 +28,9 @@ class Momentum(Observable):
     def sums(self, grid: Grid) -> dict[str, Request]:
         """Ask for the occupations, grouped by the pixel of each image."""
         sums: dict[str, Request] = {}
+        indices = grid.indices
         for name, (_, *shape) in self.arrays(bins=0).items():
-            pixels = np.ravel_multi_index([grid.indices[axis] for axis in self._views[name]], shape)
+            pixels = np.ravel_multi_index([indices[axis] for axis in self._views[name]], shape).astype(np.int32)
             sums[name] = Sum("correlators", (BEST, 0), groups=Groups(pixels, math.prod(shape)))
         return sums
 

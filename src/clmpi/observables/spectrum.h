@@ -14,12 +14,13 @@ struct CurvatureSums {
 };
 
 struct SpectrumSums {
-  Amplitude correlators[2][3];  // [direct or best][lag]
+  Amplitude correlators[ESTIMATORS][3];  // [direct, and best if that differs][lag]
 
   MEMBER void add(const Mode& q) {
     const Amplitude G = q.b * q.psi;
     add_lags(correlators[0], slicing::occupation(G, q.rate, 0.5 * (q.b * q.F + q.F_bar * q.psi)), G, q.z);
 
+#if ESTIMATORS > 1
     const Amplitude quiet = quiet_propagator(q);
     add_lags(correlators[1], slicing::occupation_from(quiet, q.z), quiet, q.z);
 
@@ -28,6 +29,7 @@ struct SpectrumSums {
       const Amplitude direct = correlators[0][lag], low_noise = correlators[1][lag];
       correlators[1][lag] = {q.low_noise > 0 ? low_noise.re : direct.re, q.low_noise > 0 ? low_noise.im : direct.im};
     }
+#endif
   }
 
   static MEMBER void add_lags(Amplitude* sums, Amplitude occupation, Amplitude G, Amplitude z) {

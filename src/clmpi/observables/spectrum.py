@@ -15,7 +15,9 @@ from clmpi.model.site import Site
 from clmpi.observables.base import DENSITY, INGREDIENT, Arrays, Means, Observable, Quantity, Request, Sum
 from clmpi.observables.grid import Grid
 
-DIRECT, BEST = 0, 1  # These index the estimators. The best is the low-noise one wherever a mode suits it.
+# These index the estimators. The best is the low-noise one wherever a mode suits it. If the gas as a whole does not,
+# the kernels have the direct one alone.
+DIRECT, BEST = 0, -1
 ALL_COMPONENTS = slice(None)
 LOW_NOISE_LABEL = "  by the low-noise estimator"
 
@@ -42,21 +44,22 @@ class Spectrum(Observable):
             return np.sum([occupation, apart, z * apart], axis=1)
 
         direct = lags(slicing.occupation(G, mode.rate, (mode.b * mode.F + mode.F_bar * mode.psi) / 2), G)
+        if not self.model.suits_low_noise:
+            return {"correlators": direct[None]}
         best = np.where(mode.low_noise > 0, lags(slicing.occupation_from(quiet_G, z), quiet_G), direct)
         return {"correlators": np.array([direct, best])}
 
     def sums(self, grid: Grid) -> dict[str, Request]:
         """Ask for the correlators in each bin, and for the sum of f(k) with the weights that mimic the continuum."""
-        return {
-            "binned": Sum("correlators", groups=grid.by_bin),
-            "weighted": Sum("correlators", (DIRECT, 0), weights=grid.jacobians),
-        }
+        weights = None if self.model.lattice.dispersion == "continuum" else grid.jacobians  # There they are all 1.
+        return {"binned": Sum("correlators", groups=grid.by_bin), "weighted": Sum("correlators", (DIRECT, 0), weights)}
 
     def samples(self, sums: Arrays, grid: Grid) -> Arrays:
         """Return the densities, the occupations of the two lowest bins, and the mean correlators in each bin."""
         gas, volume = self.model.gas, self.model.lattice.volume
-        correlators = sums["binned"] / grid.bins.modes  # [sample, component, estimator, lag, bin]
-        densities = sums["binned"][:, :, :, 0].sum(axis=-1) / volume + grid.from_wings["density"]
+        binned = sums["binned"][:, :, [DIRECT, BEST]]  # [sample, component, estimator, lag, bin]
+        correlators = binned / grid.bins.modes
+        densities = binned[:, :, :, 0].sum(axis=-1) / volume + grid.from_wings["density"]
         occupations = correlators[:, :, DIRECT, 0]
         zero_mode = occupations[..., 0].sum(axis=1)
         found = {

@@ -19,6 +19,7 @@ class Limits(NamedTuple):
     edge: float  # A trap's lattice ends where the potential is this many T above μ,
     surfaces: float  # and at least this many surface energies, (ħω)^⅔ μ^⅓.
     steps: dict[int, tuple[float, float]]  # the most that a·g and a·g·n may be, by the order of the action
+    steep_step: float  # the most that a·g·n may be in a potential of unknown shape
 
     @classmethod
     def for_accuracy(cls, accuracy: float, has_wings: bool) -> Limits:
@@ -38,7 +39,13 @@ class Limits(NamedTuple):
         # At second order, the error grows as the square of a·g, but only as the cube of a·g·n.
         second_order = 0.05 * min(1.0, math.sqrt(ratio)), 0.18 * min(1.4, ratio ** (1 / 3))
         steps = {1: (min(0.05, 0.05 * ratio), 0.02 * ratio), 2: second_order}
-        return cls(energies, max(1.0, edge - math.log(ratio)), max(2.0, 3 - math.log(ratio)), steps)
+        return cls(
+            energies,
+            max(1.0, edge - math.log(ratio)),
+            max(2.0, 3 - math.log(ratio)),
+            steps,
+            0.05 * min(2.0, math.sqrt(ratio)),
+        )
 
 
 def check_resolved(spacing: float, coarseness: dict[str, float]) -> None:

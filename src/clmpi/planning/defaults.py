@@ -18,7 +18,7 @@ from clmpi.settings.schedule import TUNING_WINDOWS, Schedule
 from clmpi.settings.tables import Settings
 from clmpi.settings.wording import energy_text, in_laboratory_words
 
-MEASURE_CLOUDS_EVERY = 2  # steps, as their images cost about one
+MEASURE_WAVES_EVERY = 2  # steps, if a measurement has transforms of its own
 # These are for a run that ends by its errors. Its thermalization goes on in windows of steps until the gas is steady.
 WINDOW, FEWEST_WINDOWS = 16, 4
 LOCAL_THERMALIZATION = 300  # measurements
@@ -84,9 +84,8 @@ def _default_schedule(settings: Settings) -> dict[str, int]:
     """Return the steps of thermalization, and those between measurements. Tuning μ takes more time and more samples."""
     langevin, is_tuned = settings.langevin, settings.gas.is_tuned
     every = sampler_for(settings).measure_every
-    is_cloud = settings.laboratory.trap or settings.laboratory.traps
-    if is_cloud or any(observable.has_waves and observable.is_default for observable in settings.observables):
-        every = max(every, MEASURE_CLOUDS_EVERY)
+    if any(observable.has_waves and observable.is_default for observable in settings.observables):
+        every = max(every, MEASURE_WAVES_EVERY)
     if not langevin.targets:
         fewest_samples = 200 if is_tuned else 10
         every = max(1, min(every, langevin.steps // fewest_samples))

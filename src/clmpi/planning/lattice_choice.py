@@ -104,9 +104,11 @@ def _n_tau(settings: Settings, is_given: bool, limits: Limits) -> int:
     """Return the number of slices that the accuracy needs. One that is given is kept, unless it would run away."""
     gas, lattice = settings.gas, settings.lattice
     # Each of these energies is a least value of 1/a = T N_τ.
-    needs = list(
-        np.divide((gas.largest_coupling, _peak_mean_field(settings)), limits.steps[settings.model.slicing.order])
-    )
+    most_a_coupling, most_a_energy = limits.steps[settings.model.slicing.order]
+    if settings.potential.file:  # Its walls may be steep, and a thick slice would blur them.
+        most_a_energy = min(most_a_energy, limits.steep_step)
+    frequency = settings.potential.frequencies(len(lattice.shape)).max() if settings.model.slicing.order > 1 else 0
+    needs = [gas.largest_coupling / most_a_coupling, max(_peak_mean_field(settings), frequency) / most_a_energy]
     if not settings.model.slicing.is_exact_for_free_modes:  # a·E ≤ 1 for every mode
         needs.append(largest_energy(lattice) + Forecast(settings).highest_energy)
     for term in settings.model.terms:

@@ -101,7 +101,7 @@ class Ensemble:
     def combination(self, **weights: complex) -> tuple[float, float]:
         """Return the mean and the error of a weighted sum's real part. So `density=-1j` gives an imaginary part."""
         series = self._all_series(list(weights), lambda sums: np.dot(list(weights.values()), sums).real)
-        return mean_of(series), gamma_error(series, self.slowest)
+        return mean_of(series), gamma_error(series, max(self.slowest, self._swing))
 
     def _tau(self, name: str, error: float) -> float:
         """Return the autocorrelation time in samples. It is defined by the error, so it holds for long blocks too."""
@@ -119,10 +119,20 @@ class Ensemble:
         """The names of the slowly decorrelating scalars that this run has measured."""
         return [name for name in SLOW_SCALARS if name in self.quantities]
 
+    @property
+    def _swing(self) -> float:
+        """The number of samples over which inertia makes the stiff modes swing.
+
+        Their negative autocorrelation would close the Γ-method's window before a slow tail is seen. Blocks of this
+        length do not swing.
+        """
+        inertia = max((self.data.chains[replica].inertia for replica in self.replicas), default=0.0)
+        return 2 * inertia / (1 - inertia) / self.schedule.every
+
     @functools.cached_property
     def slowest(self) -> float:
         """The longest autocorrelation time among the density and the longest waves, in samples."""
-        taus = [self._tau(name, gamma_error(self.series(name))) for name in self.slow_scalars]
+        taus = [self._tau(name, gamma_error(self.series(name), self._swing)) for name in self.slow_scalars]
         return max((tau for tau in taus if math.isfinite(tau)), default=0.5)
 
     def scalar(self, name: str) -> Estimate:

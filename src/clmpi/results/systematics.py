@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from clmpi.results.ensemble import Ensemble
+from clmpi.results.statistics import count_of
 from clmpi.settings.tables import Settings
 from clmpi.settings.units import Units, in_si
 
@@ -25,15 +26,15 @@ def systematic_errors(ensemble: Ensemble) -> dict[str, float] | None:
     settings = ensemble.settings
     if settings.laboratory.spacing is None or not ensemble.replicas:
         return None
-    density = ensemble.mean("density")
+    g, couplings = settings.gas.largest_coupling, settings.gas.couplings
+    densities = ensemble.component_densities()[:, None]  # [component, place]
     if ensemble.series("profile"):
-        profile = ensemble.estimate(lambda means: means["profile"].sum(axis=0)).mean
-        density = float(np.quantile(profile, 1 - 1 / (1 + np.size(profile) ** 0.5)))  # the peak, without its noise
-    g = settings.gas.largest_coupling
+        densities = ensemble.total("profile").reshape(len(densities), -1) / count_of(ensemble.series("profile"))
+    density, mean_field = _peak(densities.sum(axis=0)), max(map(_peak, couplings @ densities))
     size, power = STEP_BIAS[str(settings.langevin.method)]
     step = max(ensemble.data.chains[replica].step_size for replica in ensemble.replicas)
     found = {
-        "slices": settings.model.slicing.error_estimate(g, g * density),
+        "slices": settings.model.slicing.error_estimate(g, mean_field),
         "spacing": _of_spacing(settings, g * density),
         "extent": _of_extent(ensemble) + _of_box(settings),
         "step": size * (step / 0.4) ** power if g > 0 else 0.0,
@@ -41,6 +42,11 @@ def systematic_errors(ensemble: Ensemble) -> dict[str, float] | None:
     if settings.gas.is_tuned and not settings.gas.is_canonical:
         found["tuning"] = abs(ensemble.mean("density") / float(settings.target_densities.sum()) - 1)
     return found | {"total": math.hypot(*found.values())}
+
+
+def _peak(profile: np.ndarray) -> float:
+    """Return the largest value of a profile, without its noise."""
+    return float(np.quantile(profile, 1 - 1 / (1 + profile.size**0.5)))
 
 
 def _of_spacing(settings: Settings, mean_field: float) -> float:

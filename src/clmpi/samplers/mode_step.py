@@ -120,7 +120,7 @@ class Cooling:
         self._domain = domain
         backend, columns, replicas = domain.backend, modes.columns, domain.replicas
         rows = 2 * backend.components  # one for each field of each component
-        norms = backend.zeros((rows, columns.row_stride), np.float64)
+        norms = backend.zeros((rows, columns.row_stride), backend.real)
         self._find_norms = backend.bind("static_norms", (columns.n_columns,), modes.state, norms, columns)
         all_modes = Groups.single(columns.n_columns // replicas)
         self._sum_norms = Reduction(backend, norms, np.arange(rows), all_modes, replicas=replicas)

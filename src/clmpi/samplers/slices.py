@@ -61,7 +61,7 @@ class SliceSampler(AcceleratedSampler):
         self.inertia = self._static.inertia
         self._messages = SliceMessages(group, backend, slab)
         self._energies = self.settings.model.one_particle.energies(np.arange(slab.lattice.volume))
-        self._tables = backend.zeros((*workspace.tables.factors.shape[:2], padded(slab.lattice.volume)), np.float64)
+        self._tables = backend.zeros((*workspace.tables.factors.shape[:2], padded(slab.lattice.volume)), backend.real)
         self.set_chemical_potentials(workspace.tables.chemical_potentials)
         self._bind_kernels()
 

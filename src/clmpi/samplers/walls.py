@@ -60,7 +60,7 @@ class Walls:
         n_sites = sites_of_replica * replicas
         sites = arguments("Columns", n_tau=1, n_columns=n_sites, item_stride=fft.capacity)
         self._wall = arguments("LocalWall", per_volume=1 / volume, scale=domain.unitary, item_stride=fft.capacity)
-        held = backend.zeros((1, padded(n_sites)), np.float64)
+        held = backend.zeros((1, padded(n_sites)), backend.real)
         self._find_push = backend.bind("find_wall", (n_sites,), self.statics.array, held, sites, self._wall)
         self._count_held_sites = Reduction(
             backend, held, np.zeros(1), Groups.single(sites_of_replica), record.held_sites, replicas=replicas

@@ -120,11 +120,12 @@ class Compute(Table):
 
 
 class Output(Table):
-    """The [output] table: when the run is saved, and how finely its curves in |k| are binned."""
+    """The [output] table: when the run is saved, how its curves are binned, and how its condensate is found."""
 
     checkpoint_minutes: Positive = 15.0
     time_budget_minutes: Positive | None = None
     bin_width: Annotated[Number, Field(ge=1e-4)] = 1 / 64
+    trial_wave: Annotated[Literal["relaxed", "thomas_fermi"], AnyCase] = "relaxed"
 
 
 class Settings(Table):

@@ -7,7 +7,7 @@ from clmpi.storage.samples import Header, RunData
 
 def migrated_header(header: Header) -> Header:
     """Return the header with the later keys set to what its release did, so that a run goes on as it began."""
-    keys: dict[str, object] = {}
+    keys: dict[str, object] = {"output.trial_wave": "thomas_fermi"}
     if header.settings.langevin.gap is not None:  # The local method has no gap, and neither of these keys.
         keys |= {"langevin.inertia": 0.0, "langevin.potential_kernel": False}
     if header.settings.measure.thermodynamics:

@@ -60,6 +60,7 @@ def _macros(model: Model) -> dict[str, object]:
         "HAS_POTENTIAL": int(not model.is_uniform),
         "MODE_TABLES": model.components if model.gas.is_mixture else 1,
         "DISPERSIONS": model.one_particle.dispersions,
+        "ESTIMATORS": 2 if model.suits_low_noise else 1,
         "HAS_FAR_FIELD": int(model.far is not None),
         "HAS_EXCHANGE": int(isinstance(model.on_site[-1], Exchange)),
     }

@@ -47,7 +47,7 @@ class Forces:
         self.potential_rates = np.zeros(0) if potential is None else model.slicing.rates(potential[x.start : x.stop])
         self.potential = backend.upload(np.tile(self.potential_rates.ravel(), domain.replicas).astype(backend.real))
         self.constants = backend.upload(kernel_constants(model).astype(backend.real))
-        self.site_rows, self.site_table = site_rows, backend.zeros((site_rows.count, sites.row_stride), np.float64)
+        self.site_rows, self.site_table = site_rows, backend.zeros((site_rows.count, sites.row_stride), backend.real)
         # ψ and ψ† in real space are kept here, if an observable needs products of their transforms.
         self.operators = backend.zeros(work.shape if keeps_operators else (0,), backend.complex)
 

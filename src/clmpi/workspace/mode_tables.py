@@ -30,7 +30,7 @@ class ModeTables:
 
         backend = domain.backend
         tables = model.components if model.gas.is_mixture else 1
-        self.factors = backend.zeros((tables, len(enumerators(MODE_ROW)), domain.modes.row_stride), np.float64)
+        self.factors = backend.zeros((tables, len(enumerators(MODE_ROW)), domain.modes.row_stride), backend.real)
         self.self_energies = backend.zeros((model.components, domain.replicas), np.float64)
         self.matsubara = backend.upload(matsubara_terms(model.lattice.n_tau))
         self.set_chemical_potentials(model.gas.chemical_potentials)

@@ -66,6 +66,8 @@ class RawModule:
                 "Constants*": real[:1],
                 "double*": ("float64", "complex128"),
                 "Index*": ("int64",),
+                "int*": ("int32",),
+                "float*": ("float32",),
             }[kind]
             if not isinstance(value, ndarray) or value.dtype.name not in allowed or not value.flags.c_contiguous:
                 raise TypeError(f"{kind} needs a contiguous device array of {allowed}")

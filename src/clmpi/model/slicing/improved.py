@@ -71,8 +71,8 @@ class Improved(Exponential):
         return SecondOrder(terms, n, afar)
 
     def error_estimate(self, coupling: float, mean_field: float) -> float:
-        """Return the density's relative error: 0.3 % where a g or a g n is 0.05, and falling as a²."""
-        return 0.003 * (self.a * max(coupling, mean_field) / 0.05) ** 2
+        """Return the density's relative error, as docs/physics/actions.md measures it against a g and a g n."""
+        return 0.0015 * (self.a * coupling / 0.05) ** 2 + 0.72 * (self.a * mean_field) ** 3
 
     def condensate_error(self, chemical_potential: float) -> float:
         """Return the relative error of a condensate's density, which is about (aμ)³."""
