@@ -21,7 +21,8 @@ from clmpi.samplers import replay, walls
 from clmpi.workspace.build import kernel_build
 
 STEP_KERNELS = ("local_step", "fourier_step", "interact", "static_norms", "sum_segments", "shift_slices")
-STEP_KERNELS += ("draw_for_stack", "step_stack")
+STEP_KERNELS += ("draw_for_stack", "step_stack", "sum_single_segments")
+STEP_KERNELS += ("draw_static_noise", "static_drifts", "step_velocities", "brake_statics")
 
 
 @pytest.mark.parametrize("architecture", [70, 80, 90])
@@ -49,6 +50,7 @@ def test_the_kernels_compile_without_spills_and_allow_half_occupancy(architectur
     assert set(usage) == {
         *STEP_KERNELS,
         "pack_fields",
+        "stop_zero_mode",
         "zero_mode_wall",
         "cooling_factors",
         "step_multipliers",

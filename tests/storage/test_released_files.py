@@ -16,13 +16,15 @@ UNFINISHED = [name for name in RUNS if (DATA / f"{name}.finished.json").exists()
 # Wording, verdicts and the record of a launch may change. Their keys may not go.
 FREE = {"finding", "verdict", "warnings", "jobs", "core_hours", "file", "start_from", "device", "backend", "threads"}
 FREE |= {"potential.file"}
+# The releases estimated the error of the improved action's slices by a rule that has since been measured.
+REMEASURED = ("/systematic_errors/slices", "/systematic_errors/total")
 # These are results that a release had wrong. Their own tests say what is right.
 CORRECTED = {
     # The error of the atom number was left out of the energies per atom.
     "format-1/laboratory": [f"/laboratory/values/{kind}_energy/error" for kind in ("kinetic", "interaction")],
     # The rounding of the box to whole sites was left out, and the units were those of the first species.
     "format-2/dipolar-mixture": ["/systematic_errors"],
-    "format-2/plane": ["/systematic_errors/extent", "/systematic_errors/total"],
+    "format-2/plane": ["/systematic_errors/extent"],
 }
 OBSERVABLES = {
     "format-1/custom": "own",
@@ -33,7 +35,7 @@ OBSERVABLES = {
 
 def assert_holds(found, released, corrected=(), where="", tolerance=1e-6):
     """Everything that the release gave is still there, and the same."""
-    if where in corrected:
+    if where in corrected or where.endswith(REMEASURED):
         return
     if isinstance(released, dict):
         for key, value in released.items():

@@ -63,7 +63,7 @@ def _langevin_defaults(settings: Settings, forecast: Forecast) -> dict[str, obje
         defaults["start"] = _default_start(settings, forecast)
     if langevin.method != "local":
         step, gap = forecast.fourier_tuning(langevin.step, langevin.gap)
-        defaults |= {"step": step, "gap": gap, "inertia": step_and_gap.most_inertia(settings)}
+        defaults |= {"step": step, "gap": gap, "inertia": forecast.most_inertia(step, gap)}
         if langevin.method == "fourier":
             defaults["fast_gap"] = forecast.fast_gap(step)
         if settings.contact_gas.largest_coupling > 0 and not settings.model.slicing.is_real:

@@ -226,6 +226,14 @@ class Forecast:
             for species in self.species
         ]
 
+    def most_inertia(self, step: float, gap: float) -> float:
+        """Return the inertia that suits the slowest static wave. In a condensate that is a wave of the phase."""
+        energies = [
+            step_and_gap.longest_wave(self._settings) if state.condensed else max(0.0, state.self_energy - gas.mu)
+            for gas, state, *_ in self.species
+        ]
+        return step_and_gap.most_inertia(self._settings, step * min(1.0, min(energies) / gap))
+
     def fast_gap(self, step: float) -> float:
         """Return the gap of the modes that are not static. Their frequency keeps them stable, unless the gas is cold.
 

@@ -21,6 +21,7 @@ LOCAL_STEP, FOURIER_STEP = 0.05, 0.4
 # in a fluctuation that costs RARE_ACTION.
 SAFE_RATIO, RARE_ACTION = 0.8, 25.0
 MOST_INERTIA = 0.8  # With more, the short waves would keep their energy for too long.
+FEWEST_SITES_FOR_INERTIA = 128
 POTENTIAL_RATIO = 1.4  # the same ratio, for the height of a potential
 # A real field cannot stray, and needs a gap only to keep the step's bias small. That takes more where a
 # quasi-condensate makes long waves stiff.
@@ -95,13 +96,17 @@ def gap_for_potential(settings: Settings, height: float, step: float) -> float:
     return slicing.energy_at_rate(min(rate, 0.99 * float(slicing.rates(np.array(math.inf)))))
 
 
+def longest_wave(settings: Settings) -> float:
+    """Return the kinetic energy of the longest wave that is not constant."""
+    return (2 * math.pi / max(settings.lattice.shape)) ** 2
+
+
 def gap_with_potential_kernel(settings: Settings, height: float) -> float:
     """Return the least gap for a kernel that knows a potential of this height.
 
     With less, the short waves on top of the potential would be slower than the longest waves at its bottom.
     """
-    longest_wave = (2 * math.pi / max(settings.lattice.shape)) ** 2
-    return math.sqrt(longest_wave * float(settings.model.slicing.rates(np.array(height))) / settings.a / 2)
+    return math.sqrt(longest_wave(settings) * float(settings.model.slicing.rates(np.array(height))) / settings.a / 2)
 
 
 def fast_gap_for_potential(settings: Settings, height: float, step: float) -> float:
@@ -114,9 +119,15 @@ def fast_gap_for_potential(settings: Settings, height: float, step: float) -> fl
     return slicing.energy_at_rate(float(rates.max(initial=0.0)))
 
 
-def most_inertia(settings: Settings) -> float:
-    """Return the inertia up to which thermalization may go. A fixed number of atoms has none, as it would swing."""
-    return 0.0 if settings.gas.is_canonical else MOST_INERTIA
+def most_inertia(settings: Settings, slowest_rate: float) -> float:
+    """Return the inertia up to which thermalization may go, if the slowest wave relaxes by this share in each step.
+
+    It is the inertia that suits that wave best, with a friction equal to the wave's frequency. A fixed number of atoms
+    has none, as it would swing about its target. Nor has a tiny lattice, whose excursions are too rare to foresee.
+    """
+    if settings.gas.is_canonical or settings.lattice.volume < FEWEST_SITES_FOR_INERTIA:
+        return 0.0
+    return min(MOST_INERTIA, round(math.exp(-math.sqrt(2 * slowest_rate)), 1))
 
 
 def rounded(value: float) -> float:
