@@ -133,7 +133,7 @@ def assert_same_run(first, second, exact=True, ignoring=()):
     assert len(records[0].chains) == len(records[1].chains)
     for replica, (one, other) in enumerate(zip(*(record.chains for record in records), strict=True)):
         assert one.step == other.step
-        np.testing.assert_equal((one.step_size, one.gap), (other.step_size, other.gap))
+        np.testing.assert_equal((one.step_size, one.gap, one.inertia), (other.step_size, other.gap, other.inertia))
         fields = [clmpi.load(path).field(replica) for path in (first, second)]
         np.testing.assert_allclose(*fields, rtol=0, atol=0 if exact else 1e-9)
         np.testing.assert_allclose(one.chemical_potentials, other.chemical_potentials, rtol=1e-9)

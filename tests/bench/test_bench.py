@@ -19,6 +19,8 @@ def test_bench_reports_every_section(capsys):
         "terms",
         "footprint",
         "accuracy",
+        "gains",
+        "clouds",
         "projection",
     }
     assert all(row["value"] > 0 for rows in report["sections"].values() for row in rows)

@@ -54,6 +54,20 @@ def test_replicas_in_groups_or_in_turn(world, folder, method, replicas, ranks, m
         assert_same_run(folder / "many.h5", folder / "one.h5", exact=method == "local")
 
 
+@pytest.mark.parametrize("shape", [[5, 4, 3], [7]], ids=str)
+@pytest.mark.parametrize("along_tau", [True, False])
+def test_the_velocities_go_through_the_file_on_any_split(world, folder, shape, along_tau, monkeypatch):
+    monkeypatch.setattr(fields, "PIECE_SITES", 7)
+    keys = {"method": "fourier", "inertia": 0.7, "shape": shape}
+    ranks = [world.size, 1] if along_tau else [1, world.size]
+    run(world, folder / "many.h5", **keys, steps=10, ranks=ranks)
+    run_alone(world, folder / "many.h5", **keys, steps=20)
+    run(world, folder / "many.h5", **keys, ranks=ranks)
+    run_alone(world, folder / "one.h5", **keys)
+    if world.is_root:
+        assert_same_run(folder / "many.h5", folder / "one.h5", exact=False)
+
+
 def test_the_file_says_how_it_was_written_and_has_one_layout(world, folder):
     run(world, folder / "many.h5")
     run_alone(world, folder / "one.h5")

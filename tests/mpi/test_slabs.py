@@ -54,6 +54,13 @@ def test_so_do_the_accelerated_method_and_a_wall_that_acts(world, shape, scheme)
     compare_all_splits(world, False, shape=shape, n_tau=7, **SCHEMES[scheme], wall=1e-9, coupling=0.6)
 
 
+@pytest.mark.parametrize("scheme", ["fourier", "stencil", "slices"])
+@pytest.mark.parametrize("shape", SHAPES[1:], ids=str)
+def test_so_do_inertia_and_the_kernel_that_knows_the_potential(world, shape, scheme):
+    keys = {"harmonic": [6 / length for length in shape], "inertia": 0.6, "potential_kernel": True, "wall": 1e-9}
+    compare_all_splits(world, False, shape=shape, n_tau=16, **SCHEMES[scheme], **keys)
+
+
 @pytest.mark.parametrize("scheme", SCHEMES)
 @pytest.mark.parametrize(
     ("backend", "shape", "harmonic"),

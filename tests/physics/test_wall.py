@@ -53,6 +53,7 @@ def test_a_strongly_coupled_ring_against_its_transfer_matrix(out):
 @pytest.mark.parametrize("backend", ["cpu", "cuda", "numpy"], indirect=True)
 def test_it_acts_only_where_the_static_density_is_below_it(backend):
     keys = {"shape": [4, 5], "chemical_potential": [-0.2, -0.3], "method": "fourier", "backend": backend}
+    keys["wall"] = 0.5
     stepped, fields = stepper(**keys), np.full((2, 2, 8, 4, 5), 0.7 + 0.2j)
     fields[1, 1, :, 2, 3] *= -2
     fields[1, 0, :, 0, 0] *= -0.2

@@ -18,6 +18,8 @@ CASES = {
     "site": {"shape": [1], "chemical_potential": 0.2},
     "tuned mixture": SUMS | {"shape": [3, 2, 5]},
     "trap": SUMS | {"shape": [5, 7], "harmonic": [0.7, 0.3]},
+    "inertia": {"shape": [3, 7], "inertia": 0.6, "wall": 1e-9, "coupling": 0.6},
+    "potential kernel": {"shape": [5, 7], "harmonic": [0.7, 0.3], "inertia": 0.5, "potential_kernel": True},
     "spin": HAMILTONIANS["spin"] | {"rotation": None, "shape": [2, 2, 2], "action": "improved"},
 }
 
@@ -38,7 +40,8 @@ def run_one_by_one(path, monkeypatch, **keys):
 
 @pytest.mark.parametrize("backend", ["cpu", "cuda"], indirect=True)
 @pytest.mark.parametrize(
-    "case", [pytest.param(name, marks=[pytest.mark.slow] * (name in ("trap", "spin"))) for name in CASES]
+    "case",
+    [pytest.param(name, marks=[pytest.mark.slow] * (name in ("trap", "spin", "potential kernel"))) for name in CASES],
 )
 def test_a_stack_gives_what_its_replicas_give_alone(backend, case, tmp_path, monkeypatch, stacks):
     alone = run_one_by_one(tmp_path / "alone.h5", monkeypatch, **KEYS | CASES[case])

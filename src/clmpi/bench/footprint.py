@@ -14,11 +14,10 @@ from pathlib import Path
 
 import numpy as np
 
-from clmpi.bench.harness import Bench, Row
+from clmpi.bench.harness import Bench, Row, environment_without_launcher
 from clmpi.driver.job import Job
 from clmpi.driver.loop import Observer
 from clmpi.parallel.communicator import Communicator
-from clmpi.parallel.launch import RANK_VARIABLES, SIZE_VARIABLES
 
 # This script is `clmpi run`, but ends at the moment when it would take its first step.
 FIRST_STEP = """
@@ -70,13 +69,11 @@ def _start_up(bench: Bench, method: str, folder: Path) -> Row:
     tables = bench.settings(method=method).model_dump(exclude_none=True)
     lines = [f"{name}.{key} = {json.dumps(value)}" for name, table in tables.items() for key, value in table.items()]
     (folder / "run.toml").write_text("\n".join(lines))
-    # Without the launcher's variables, the new process does not take itself for a rank of this job.
-    alone = {name: value for name, value in os.environ.items() if name not in (*RANK_VARIABLES, *SIZE_VARIABLES)}
 
     def seconds() -> float:
         start = time.perf_counter()
         command = [sys.executable, "-c", FIRST_STEP, str(folder / "run.toml"), "-o", str(folder / "start.h5")]
-        subprocess.run(command, env=alone, check=True, capture_output=True)
+        subprocess.run(command, env=environment_without_launcher(), check=True, capture_output=True)
         return time.perf_counter() - start
 
     median = seconds() if bench.quick else bench.side_by_side(seconds, rounds=3)[0]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import statistics
 import time
 from collections.abc import Callable
@@ -12,6 +13,7 @@ from clmpi.backends.select import choose_backend
 from clmpi.driver.holdings import Holdings
 from clmpi.driver.stepper import Stepper
 from clmpi.parallel.communicator import Communicator
+from clmpi.parallel.launch import RANK_VARIABLES, SIZE_VARIABLES
 from clmpi.planning.defaults import resolve
 from clmpi.settings.tables import Compute, Settings
 from clmpi.settings.validation import HOMES, validate
@@ -77,6 +79,11 @@ class Bench:
         """
         times = [[timer() for timer in timers] for _ in range(1 + (2 if self.quick else rounds))]
         return [statistics.median(column) for column in zip(*times[1:], strict=True)]
+
+
+def environment_without_launcher() -> dict[str, str]:
+    """Return the environment for a new process, which must not take itself for a rank of this job."""
+    return {name: value for name, value in os.environ.items() if name not in (*RANK_VARIABLES, *SIZE_VARIABLES)}
 
 
 def timed(stepper: Stepper, action: Callable[[], object], count: int = 1) -> Timer:

@@ -6,7 +6,7 @@ import json
 from argparse import Namespace
 
 from clmpi._version import __version__
-from clmpi.bench import accuracy, footprint, projection, scaling, speed
+from clmpi.bench import accuracy, clouds, footprint, gains, projection, scaling, speed
 from clmpi.bench.harness import Bench, Row
 from clmpi.driver.gpus import assign_gpu, check_nccl_groups, choose_gpu_before_mpi, devices_of
 from clmpi.driver.holdings import holding
@@ -27,6 +27,8 @@ SECTIONS = {
     "replicas": speed.replicas,
     "terms": speed.terms,
     "accuracy": accuracy.accuracy,
+    "gains": gains.gains,
+    "clouds": clouds.clouds,
     "projection": projection.projection,
 }
 COLLECTIVE = ("footprint", "scaling")  # These sections need all ranks. The root runs the others alone.

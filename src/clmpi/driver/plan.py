@@ -94,7 +94,7 @@ def make_plan(
     """
     force = force and not world.on_root(lambda: is_from_before_requeue(output.path))
     earlier = None if force else world.on_root(lambda: read_earlier(output, repair=not dry_run))
-    settings, chosen = resolve(reconcile(requested, earlier, output.path) if earlier else requested)
+    settings, chosen = resolve(reconcile(requested, earlier, output.path) if earlier else requested, world.size)
     settings = first_stage(settings, earlier)
     chosen = list(dict.fromkeys([*(earlier.chosen if earlier else ()), *chosen]))
     layout.check_readable(settings)

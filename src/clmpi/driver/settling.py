@@ -16,8 +16,8 @@ from clmpi.storage.samples import RunData
 if TYPE_CHECKING:
     from clmpi.results.ensemble import Ensemble
 
-# A drift across n steps looks like a τ of about n/5, so a stretch of this many τ has none that matters.
-STEADY_TAUS = 8
+# To the Γ-method, any drift or random walk seems to be 8 to 13 τ long. A stretch of this many τ is neither.
+STEADY_TAUS = 14
 TUNED_WITHIN = 0.004  # the relative distance of a tuned density from its target, and its error
 GROWTH = 1.5
 # In steps. A gas that is too noisy to be tuned so well stops trying at the first, and a slow one goes on to the second.

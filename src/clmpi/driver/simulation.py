@@ -16,6 +16,7 @@ from clmpi.driver.holdings import clear_our_frames, holding
 from clmpi.driver.job import require_same_call
 from clmpi.driver.resources import assign_resources
 from clmpi.driver.restart import find_starting_fields
+from clmpi.driver.settling import is_settling, longer_thermalization
 from clmpi.driver.stepper import Stepper
 from clmpi.errors import ClmpiError, InputError
 from clmpi.model.terms.polynomial import LocalTerm
@@ -25,8 +26,9 @@ from clmpi.parallel.launch import join_world
 from clmpi.planning.defaults import resolve
 from clmpi.planning.request import read_request
 from clmpi.settings.runfile import Config
+from clmpi.settings.schedule import Schedule
 from clmpi.settings.tables import Settings
-from clmpi.storage.samples import Chain
+from clmpi.storage.samples import Chain, RunData
 
 # One rank may drop a simulation long before another, and they must close its backend's links together.
 # So the backends wait here, by the simulation's number, until all ranks have given it up.
@@ -58,11 +60,13 @@ class Simulation:
             requested = world.on_root(lambda: read_request(config, terms=terms))
             if not isinstance(requested, Settings):
                 raise InputError("A Simulation is one run. Remove the [scan] table, or use clmpi.run.")
-            settings, chosen = resolve(requested.updated(langevin={"replicas": 1}))
+            settings, chosen = resolve(requested.updated(langevin={"replicas": 1}), world.size)
             resources = assign_resources(world, settings)
             holdings.backends.append(resources.backend)
             self._chain = Chain()
             self._open_stepper: Stepper | None = Stepper(world, resources.backend, settings, resources.split, chosen)
+            self._data = RunData(settings, chosen, self._stepper.grid.bins, [self._chain], jobs=[])
+            self._is_settling = is_settling(self._data)
             holdings.droppers.append(self._drop_stepper)
             self._stepper.begin(replica, self._chain, start=find_starting_fields(settings))
             # Nothing has failed, so the stepper and the backend stay until the simulation is closed.
@@ -115,10 +119,22 @@ class Simulation:
         """Take so many Langevin steps. Raise a `ClmpiError` if the field runs away for good."""
         with failing_together(self._world):
             require_same_call(self._world, steps)
-            self._stepper.advance(steps)
+            end = self.steps_done + steps
+            while self._is_settling and self._stepper.schedule.thermalization <= end:
+                self._finish_stage()
+            self._stepper.advance(end - self.steps_done)
             self._stepper.check()
         if self._stepper.chain.ran_away:
             raise ClmpiError(f"The field ran away by step {self.steps_done}. Try a smaller step or a larger n_tau.")
+
+    def _finish_stage(self) -> None:
+        """Step to the end of an open-ended thermalization, and lengthen that if the gas is not yet steady."""
+        self._stepper.advance(self._stepper.schedule.thermalization - self.steps_done)
+        longer = self._world.on_root(lambda: longer_thermalization(self._data))
+        self._is_settling = longer is not None
+        if longer:
+            self._data.settings = self._data.settings.updated(langevin={"thermalization_steps": longer})
+            self._stepper.schedule = Schedule.of(self._data.settings.langevin)
 
     def measure(self) -> dict[str, complex | np.ndarray]:
         """Return the observables of the present configuration, by name.

@@ -128,6 +128,7 @@ class Observable:
     site_sums: ClassVar[Struct | None] = None
     mode_sums: ClassVar[Struct | None] = None
     has_waves: ClassVar[bool] = False  # It must be true if `waves` returns anything.
+    bytes_for_sums: ClassVar[int] = 8  # for each site in space: about 8 for each of its `sums` with weights or groups
     unsuited_methods: ClassVar[tuple[str, ...]] = ()  # It is left out if langevin.method is one of these.
 
     def __init__(self, model: Model) -> None:

@@ -53,7 +53,7 @@ class Condensate(Observable):
         if self.model.is_uniform:
             return {}
         lattice, slicing = self.model.lattice, self.model.slicing
-        self._trial = trial = self._trial_wave(is_relaxed=grid.trial_wave == "relaxed")
+        self._trial = trial = self._trial_wave(is_relaxed=grid.trial_wave != "thomas_fermi")
         modes = np.ravel_multi_index(np.ix_(*kept_waves(lattice, trial.shape[1:])), lattice.shape)
         z = np.exp(-2j * np.pi * np.fft.fftfreq(lattice.n_tau))
         weights = (slicing.occupation_from(np.ones_like(z), z) - self._commutator) / lattice.n_tau

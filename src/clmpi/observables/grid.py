@@ -39,7 +39,7 @@ class Grid:
         modes: np.ndarray,
         low_noise: np.ndarray,
         bin_width: float,
-        trial_wave: str,
+        trial_wave: str | None,
     ) -> None:
         """All ranks of the group must call this together. `modes` are the flat indices of this rank's modes.
 

@@ -16,6 +16,7 @@ class Momentum(Observable):
     """The images of each component's occupations, with the modes in the FFT's order."""
 
     key = "momentum"
+    bytes_for_sums = 16
 
     @property
     def _views(self) -> dict[str, list[int]]:

@@ -23,6 +23,7 @@ class DirectSuperfluid(Observable):
 
     key = "direct_superfluid"
     mode_sums = Struct("observables/superfluid.h", "FlowSums")
+    bytes_for_sums = 72
     _number = "flow_number"  # the member of its sums that holds ℓ
 
     @property

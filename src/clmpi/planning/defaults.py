@@ -22,16 +22,20 @@ MEASURE_WAVES_EVERY = 2  # steps, if a measurement has transforms of its own
 # These are for a run that ends by its errors. Its thermalization goes on in windows of steps until the gas is steady.
 WINDOW, FEWEST_WINDOWS = 16, 4
 LOCAL_THERMALIZATION = 300  # measurements
+SITES_WORTH_SPLITTING, SLICES_OF_A_RANK = 2**21, 4
 SHAKES_OF_ROOM = 2.5  # An ideal canonical gas needs its μ this many of its fluctuations below the ground state.
 
 
-def resolve(settings: Settings) -> tuple[Settings, list[str]]:
-    """Return the settings with μ and every [langevin] key settled, and the dotted names of those that were open."""
+def resolve(settings: Settings, ranks: int = 1) -> tuple[Settings, list[str]]:
+    """Return the settings with μ and every [langevin] key settled, and the dotted names of those that were open.
+
+    `ranks` is the number of MPI ranks of the job.
+    """
     with in_laboratory_words(settings.laboratory):
         check_equilibrium(settings)
         chosen_first: list[str] = []  # The other defaults depend on these.
         if settings.langevin.method is None:
-            settings = settings.updated(langevin={"method": _fastest_method(settings)})
+            settings = settings.updated(langevin={"method": _fastest_method(settings, ranks)})
             chosen_first.append("langevin.method")
         _check_method(settings)
         if settings.gas.chemical_potential is None:
@@ -110,17 +114,23 @@ def _default_start(settings: Settings, forecast: Forecast) -> str | float:
     return float(f"{math.sqrt(forecast.species[0].state.zero_mode_density / settings.gas.components):.4g}")
 
 
-def _fastest_method(settings: Settings) -> str:
-    """Return the method that is fastest on one rank, of those that suit the keys that are given."""
+def _fastest_method(settings: Settings, ranks: int) -> str:
+    """Return the method that is fastest on these ranks, of those that suit the keys that are given."""
     lattice, langevin, gas = settings.lattice, settings.langevin, settings.gas
     if settings.model.slicing.is_real:
         return "fourier"
     if langevin.step is not None and langevin.gap is None:  # The other methods mean something else by a step.
         return "local"
     # Elsewhere the accelerated method's step saves too little, or its weaker damping calls for a larger gap.
-    is_stencil = settings.is_plain and not settings.lattice.far_reaching_keys and langevin.fast_gap is None
-    is_large_cube = len(lattice.shape) == 3 and min(lattice.shape) >= 24 and lattice.n_tau <= 32
-    return "accelerated" if is_stencil and is_large_cube and gas.g * math.sqrt(gas.temperature) <= 0.6 else "fourier"
+    is_weak = settings.is_plain and gas.g * math.sqrt(gas.temperature) <= 0.6
+    if not (is_weak and len(lattice.shape) == 3 and min(lattice.shape) >= 24 and langevin.fast_gap is None):
+        return "fourier"
+    if not lattice.far_reaching_keys:
+        return "accelerated" if lattice.n_tau <= 32 else "fourier"
+    # Without a stencil it gains only by sending less, on a large lattice whose ranks each get several slices.
+    sharing = ranks // math.gcd(ranks, langevin.replicas) if ranks > langevin.replicas else 1
+    is_split = sharing > 1 and lattice.sites >= SITES_WORTH_SPLITTING and lattice.n_tau >= SLICES_OF_A_RANK * sharing
+    return "accelerated" if is_split and settings.compute.ranks is None else "fourier"
 
 
 def check_equilibrium(settings: Settings) -> None:

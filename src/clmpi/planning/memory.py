@@ -13,8 +13,11 @@ from clmpi.samplers.cost import Load
 from clmpi.settings.tables import Settings
 from clmpi.workspace.build import table_rows
 
-BASE_BYTES = 250e6  # Python, the libraries, and a piece of a checkpoint
+BASE_BYTES = 380e6  # Python, the libraries, the samples, and a piece of a checkpoint
+HOST_COLUMN_BYTES = 70  # for the numbers, energies and groups of each site and mode, and the making of their tables
+WAVE_BYTES = 200  # for each site in space, of an observable that has transforms of its own
 CUDA_CONTEXT_BYTES = 600e6
+GPU_SLICES = 16  # of one field: the work areas of the static modes' transforms, and the padding of arrays
 
 
 class Bytes(NamedTuple):
@@ -53,8 +56,9 @@ def memory_needed(settings: Settings, split: Split, backend: str, at_once: int =
     if stacks:  # A stack keeps its noise.
         device += load.components * field * at_once
     host = BASE_BYTES + 2 * load.components * field * copies  # It holds the snapshot to which a runaway returns.
+    host += HOST_COLUMN_BYTES * _columns(settings, load) * copies
     if settings.potential.is_given:  # Every rank holds all of it.
-        host += 24 * lattice.volume
+        host += 16 * lattice.volume
     if model.far:
         host += 80 * lattice.volume
     if backend != "cuda":
@@ -65,6 +69,7 @@ def memory_needed(settings: Settings, split: Split, backend: str, at_once: int =
     work_area = 8 * field if max(map(largest_prime_factor, (*lattice.shape, lattice.n_tau))) > 127 else field
     # Messages that go through the host take pinned memory, which CuPy rounds up to a power of two.
     pinned = 0 if settings.compute.cuda_aware_mpi or settings.compute.nccl else 2 * messages
+    device += GPU_SLICES * load.site_bytes * _columns(settings, load) * copies
     return Bytes(host + field + pinned, CUDA_CONTEXT_BYTES + device + plans * copies * work_area)
 
 
@@ -79,12 +84,28 @@ def _workspace_bytes(settings: Settings, load: Load) -> int:
     if any(observable.has_waves for observable in observables):
         fields += 2 + 2 * components
 
-    site_rows, mode_rows = table_rows(model, observables)
-    rows = site_rows.count + (mode_rows.count + 12) * components + 12 * len(observables)
-    column_bytes = 8 * rows + load.complex_bytes * components**2 * len(model.one_particle.factors)
-    columns = max(load.slab.columns, load.fft_sites // settings.lattice.n_tau)
+    return (
+        fields * load.complex_bytes * load.fft_sites
+        + _column_bytes(settings, load) * _columns(settings, load)
+        + BATCH_BYTES
+    )
 
-    site_bytes = fields * load.complex_bytes
-    if not model.is_uniform and any(observable.key == "condensate" for observable in observables):
-        site_bytes += 16 * components  # for the condensate's overlaps, if it keeps all modes
-    return site_bytes * load.fft_sites + column_bytes * columns + BATCH_BYTES
+
+def _columns(settings: Settings, load: Load) -> int:
+    """Return the number of a rank's sites in space, or that of its spatial modes if it has more of those."""
+    return max(load.slab.columns, load.fft_sites // settings.lattice.n_tau)
+
+
+def _column_bytes(settings: Settings, load: Load) -> int:
+    """Return the bytes that the device holds for each site in space, or for each spatial mode."""
+    model, observables, langevin, components = settings.model, settings.observables, settings.langevin, load.components
+    site_rows, mode_rows = table_rows(model, observables)
+    reals = site_rows.count + (mode_rows.count + 3) * components + 1  # the sums, the modes' factors and the potential
+    complexes = components**2 * len(model.one_particle.factors)
+    if langevin.method != "local":  # The kernel, the cooling and the wall work on one slice, and so does inertia.
+        reals += 4 * components + 1
+        complexes += components * (2 + (2 if langevin.has_velocities else 0) + (1 if langevin.potential_kernel else 0))
+    if langevin.method == "accelerated":  # Its static modes and their forces lie apart.
+        complexes += 4 * components
+    of_sums = sum(each.bytes_for_sums + (WAVE_BYTES if each.has_waves else 0) for each in observables)
+    return load.complex_bytes * reals // 2 + load.complex_bytes * complexes + of_sums

@@ -33,8 +33,8 @@ class FourierSampler(Sampler):
 
     @classmethod
     def footprint(cls, load: Load, settings: Settings) -> Footprint:
-        """Count the root of the kernel, for each dispersion."""
-        return Footprint(load.fft_sites * load.complex_bytes * settings.model.one_particle.dispersions)
+        """Count nothing, as its state is the workspace's."""
+        return Footprint(0)
 
     def __init__(self, workspace: Workspace, step_type: type[ModeStep] = ModeStep) -> None:
         super().__init__(workspace)

@@ -125,7 +125,7 @@ class Output(Table):
     checkpoint_minutes: Positive = 15.0
     time_budget_minutes: Positive | None = None
     bin_width: Annotated[Number, Field(ge=1e-4)] = 1 / 64
-    trial_wave: Annotated[Literal["relaxed", "thomas_fermi"], AnyCase] = "relaxed"
+    trial_wave: Annotated[Literal["relaxed", "thomas_fermi"], AnyCase] | None = None
 
 
 class Settings(Table):
