@@ -16,7 +16,7 @@ CLOUD = {
     "trap": ["650 Hz"] * 3,
     "chemical_potential": "125 nK",
 }
-CASES = [(True, 0.02, 10_000), (True, 0.01, 10_000), (True, 0.003, 5000), (False, 0.01, 6000)]  # wings, accuracy, steps
+CASES = [(True, 0.02, 6000), (True, 0.01, 6000), (True, 0.003, 3000), (False, 0.01, 2000)]  # wings, accuracy, steps
 RESULTS = ("atoms", "condensate_number", "condensate_fraction", "entropy_per_atom")
 
 
@@ -26,9 +26,8 @@ def main(folder: Path) -> None:
     for seed, (wings, accuracy, steps) in enumerate(CASES):
         config = {
             "laboratory": CLOUD | {"wings": wings, "accuracy": accuracy},
-            "langevin": {"steps": steps, "thermalization_steps": 400, "seed": seed},
+            "langevin": {"steps": steps, "thermalization_steps": 400, "measure_every": 2, "seed": seed},
             "measure": {"thermodynamics": True},
-            "compute": {"precision": "single"},
         }
         result = clmpi.run(config, folder / f"{wings}-{accuracy}.h5")
         share = f"{result['atoms_in_wings'].mean / result['atoms'].mean:.0%}" if wings else ""

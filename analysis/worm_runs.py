@@ -20,16 +20,16 @@ import numpy as np
 TABLE = Path(__file__).parents[1] / "docs/data/worm.csv"
 TEMPERATURE, SECONDS = 1.25, 480
 GASES = {  # dimensions, side, g, μ, and the relative error of the density to reach
-    "critical-4": (3, 4, 0.5, 0.07875, 0.003),
     "thermal-8": (3, 8, 1.0, -0.1, 0.003),
-    "plane-6": (2, 6, 0.5, 0.4, 0.003),
     "g2-6": (3, 6, 2.0, 0.2, 0.003),
     "g3-8": (3, 8, 3.0, 0.2, 0.003),
     "g3.75-8": (3, 8, 3.75, 0.2, 0.003),
     # These would take from one to five hours each to reach 0.3%.
-    "critical-8": (3, 8, 0.5, 0.07875, 0.03),
-    "plane-12": (2, 12, 0.5, 0.4, 0.01),
     "g2-8": (3, 8, 2.0, 0.2, 0.01),
+    "critical-4": (3, 4, 0.5, 0.07875, 0.01),
+    "critical-8": (3, 8, 0.5, 0.07875, 0.03),
+    "plane-6": (2, 6, 0.5, 0.4, 0.006),
+    "plane-12": (2, 12, 0.5, 0.4, 0.01),
 }
 # Its tests, checkpoints and costly measurements are made rare. Other values of C_worm and E_off were no faster.
 SETTINGS = {"model": '"BoseHubbard"', "t_hop": 1, "nmax": 20, "C_worm": 0.5, "E_off": 1, "sweeps": 2 * 10**9}

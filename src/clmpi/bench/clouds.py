@@ -52,11 +52,12 @@ def _run(bench: Bench, folder: Path, cloud: Keys, langevin: Keys) -> tuple[float
     """Run a cloud in a process of its own. Return the seconds, the peak of the host's memory, and the lattice."""
     tables = {"laboratory": RUBIDIUM | cloud, "langevin": langevin, "compute": {"backend": bench.backend}}
     lines = [f"{name}.{key} = {json.dumps(value)}" for name, table in tables.items() for key, value in table.items()]
-    (folder / "cloud.toml").write_text("
-".join(lines))
+    (folder / "cloud.toml").write_text("\n".join(lines))
     command = [sys.executable, "-m", "clmpi", "run", "cloud.toml", "--force"]
     start = time.perf_counter()
-    with subprocess.Popen(command, cwd=folder, env=environment_without_launcher(), stdout=subprocess.DEVNULL) as process:
+    with subprocess.Popen(
+        command, cwd=folder, env=environment_without_launcher(), stdout=subprocess.DEVNULL
+    ) as process:
         _, status, usage = os.wait4(process.pid, 0)
     seconds = time.perf_counter() - start
     if status:

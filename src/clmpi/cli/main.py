@@ -94,7 +94,7 @@ def _bench_arguments(bench: argparse.ArgumentParser) -> None:
         "sections",
         nargs="*",
         metavar="SECTION",
-        help="footprint, steps, scaling, sizes, replicas, terms, accuracy, projection or all; "
+        help="footprint, steps, scaling, sizes, replicas, terms, accuracy, gains, clouds, projection or all; "
         "steps and scaling if left out",
     )
     bench.add_argument("--json", action="store_true", help="print JSON instead of tables")
