@@ -109,7 +109,11 @@ def test_the_file_is_found_beside_the_run_file_stored_and_checked_at_a_restart(t
         (np.zeros(1), {"file": "missing.npy"}, "cannot read"),
         (np.zeros((5, 4, 3)), {"harmonic": [1, 1]}, "each of the 3 axes"),
         (np.zeros((5, 4, 3)), {"harmonic": [3, 3, 3]}, "smallest n_tau that works is 13.*ceiling"),
-        (np.zeros((5, 4, 3)), {"harmonic": [1, 1, 1], "method": "fourier", "gap": 0.1, "step": 0.4}, "too large"),
+        (
+            np.zeros((5, 4, 3)),
+            {"harmonic": [1, 1, 1], "method": "fourier", "gap": 0.1, "step": 0.4, "potential_kernel": False},
+            "too large",
+        ),
         (np.zeros(1), {"file": None, "ceiling": 3}, "no potential"),
     ],
 )

@@ -28,14 +28,14 @@ def test_a_wall_that_acts_too_often_fails_a_check(out):
 
 def test_a_wall_whose_place_matters_fails_a_check(out, monkeypatch):
     """Its push is made to take atoms away in proportion to its distance."""
-    push = Walls.push
+    look = Walls._look_at_sites
 
-    def leaky(walls, depth):
-        push(walls, depth)
+    def leaky(walls, depth, slack):
         for array in (walls._workspace.fields.state.array, walls._workspace.fields.work.array):
             array[..., :256] *= 1 - 0.04 * depth
+        return look(walls, depth, slack)
 
-    monkeypatch.setattr(Walls, "push", leaky)
+    monkeypatch.setattr(Walls, "_look_at_sites", leaky)
     assert run(out, **LINE).summary()["trust"]["wall_strength"]["verdict"] == "fail"
 
 

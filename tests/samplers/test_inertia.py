@@ -104,6 +104,12 @@ def test_a_gas_with_no_slow_wave_gets_little_inertia_and_a_fixed_number_none():
     assert resolved(**cube, chemical_potential=None, atoms=100, ensemble="canonical").langevin.inertia == 0
 
 
+def test_a_line_gets_inertia_only_if_its_phase_is_slow():
+    line = {"shape": [1024], "temperature": 1.0, "coupling": 0.15}
+    crossover, quasi_condensate = (resolved(**line, chemical_potential=mu).langevin.inertia for mu in (0.0, 1.0))
+    assert crossover == 0 and quasi_condensate == 0.8
+
+
 def test_walls_no_longer_set_the_gap(walled):
     keys = walled | {"coupling": 0.02, "chemical_potential": 0.1}
     chosen, without = resolved(**keys).langevin, resolved(**keys, potential_kernel=False).langevin

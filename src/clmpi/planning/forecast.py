@@ -227,10 +227,8 @@ class Forecast:
         ]
 
     def most_inertia(self, step: float, gap: float) -> float:
-        """Return the inertia that suits the slowest static wave. In a condensate that may be a wave of the phase."""
-        energies = [step_and_gap.stiffness(species.gas, *species.densities) for species in self.species]
-        if self.is_condensed:
-            energies.append(step_and_gap.longest_wave(self._settings))
+        """Return the inertia that suits the slowest static wave of any species."""
+        energies = [step_and_gap.slowest_energy(self._settings, each.gas, each.state) for each in self.species]
         return step_and_gap.most_inertia(self._settings, step * min(1.0, min(energies) / gap))
 
     def fast_gap(self, step: float) -> float:

@@ -14,6 +14,7 @@ import numpy as np
 from clmpi.model.gas import Gas
 from clmpi.samplers.walls import zero_mode_depth
 from clmpi.settings.tables import Settings
+from clmpi.theory.mean_field import MeanField
 from clmpi.workspace.fields import matsubara_terms
 
 LOCAL_STEP, FOURIER_STEP = 0.05, 0.4
@@ -22,6 +23,7 @@ LOCAL_STEP, FOURIER_STEP = 0.05, 0.4
 SAFE_RATIO, RARE_ACTION = 0.8, 25.0
 MOST_INERTIA = 0.8  # With more, the short waves would keep their energy for too long.
 FEWEST_SITES_FOR_INERTIA = 128
+FASTEST_ON_LINE = 0.03  # On a line, inertia lifts the slowest wave's rate of relaxation to this at most.
 POTENTIAL_RATIO = 1.4  # the same ratio, for the height of a potential
 # A real field cannot stray, and needs a gap only to keep the step's bias small. That takes more where a
 # quasi-condensate makes long waves stiff.
@@ -127,7 +129,18 @@ def most_inertia(settings: Settings, slowest_rate: float) -> float:
     """
     if settings.gas.is_canonical or settings.lattice.volume < FEWEST_SITES_FOR_INERTIA:
         return 0.0
-    return min(MOST_INERTIA, round(math.exp(-math.sqrt(2 * slowest_rate)), 1))
+    best = math.exp(-math.sqrt(2 * slowest_rate))
+    if _long_axes(settings) == 1:  # A line is far from Gaussian, and there inertia adds much to the step's bias.
+        best = min(best, max(0.0, (FASTEST_ON_LINE - slowest_rate) / (FASTEST_ON_LINE + slowest_rate)))
+    return min(MOST_INERTIA, round(best, 1))
+
+
+def slowest_energy(settings: Settings, gas: Gas, state: MeanField) -> float:
+    """Return the energy that pulls back the slowest static wave of a uniform gas in this state."""
+    if _long_axes(settings) == 1:  # It is T/f(0), for a phase that wanders as it does in a quasi-condensate.
+        return max(longest_wave(settings), gas.temperature**2 / (8 * max(state.density, 1e-9) ** 2))
+    of_amplitude = stiffness(gas, state.density, state.zero_mode_density)
+    return min(of_amplitude, longest_wave(settings)) if state.condensed else of_amplitude
 
 
 def rounded(value: float) -> float:
