@@ -12,7 +12,7 @@ import numpy as np
 
 import clmpi
 from clmpi.report.text import table
-from clmpi.results.values import with_error
+from clmpi.results.values import Estimate, with_error
 
 REPLICAS, SEEDS = 24, 40
 CLOUD = {"species": "87Rb", "scattering_length": "100 a0", "temperature": "200 nK", "trap": ["650 Hz"] * 3}
@@ -42,7 +42,7 @@ def long_run(folder: Path, name: str, has_inertia: bool) -> clmpi.Result:
     return clmpi.run(config, folder / f"{name} {has_inertia}.h5")
 
 
-def difference(mean: float, error: float, reference: clmpi.Estimate) -> str:
+def difference(mean: float, error: float, reference: Estimate) -> str:
     """Write by how many per cent a value lies above a reference."""
     return with_error(100 * (mean / reference.mean - 1), 100 * math.hypot(error, reference.error) / reference.mean)
 

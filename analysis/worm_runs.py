@@ -4,7 +4,7 @@
 
 CUBIC and SQUARE are builds of `qmc_worm` for those lattices, from https://github.com/LodePollet/worm (Sadoune and
 Pollet, arXiv:2204.12262). Each gas gets independent runs of eight minutes, two at a time, until its density has the
-error that is listed for it. They are kept in FOLDER, so the command resumes. All take about two hours of one core.
+error that is listed for it. They are kept in FOLDER, so the command resumes. All take about 100 minutes of one core.
 """
 
 import csv
@@ -21,10 +21,10 @@ TABLE = Path(__file__).parents[1] / "docs/data/worm.csv"
 TEMPERATURE, SECONDS = 1.25, 480
 GASES = {  # dimensions, side, g, μ, and the relative error of the density to reach
     "thermal-8": (3, 8, 1.0, -0.1, 0.003),
-    "g2-6": (3, 6, 2.0, 0.2, 0.003),
     "g3-8": (3, 8, 3.0, 0.2, 0.003),
     "g3.75-8": (3, 8, 3.75, 0.2, 0.003),
-    # These would take from one to five hours each to reach 0.3%.
+    # These would take from 40 minutes to five hours each to reach 0.3%.
+    "g2-6": (3, 6, 2.0, 0.2, 0.008),
     "g2-8": (3, 8, 2.0, 0.2, 0.01),
     "critical-4": (3, 4, 0.5, 0.07875, 0.01),
     "critical-8": (3, 8, 0.5, 0.07875, 0.03),

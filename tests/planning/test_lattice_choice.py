@@ -50,6 +50,15 @@ def test_a_trap_becomes_a_lattice_that_resolves_it(species):
     assert shape[0] == shape[1] > 1.8 * shape[2] and parameters.a * gas.g <= 0.05
 
 
+def test_a_cold_gas_takes_single_precision_and_only_the_slices_that_its_accuracy_needs():
+    cold = {"temperature": "5 nK", "chemical_potential": "60 nK", "box": ["4 um"] * 3, "scattering_length": "20 a0"}
+    usual, tight = (read_request(tables(**cold, accuracy=accuracy)) for accuracy in (0.01, 0.001))
+    for settings, accuracy in ((usual, 0.01), (tight, 0.001)):
+        assert 0.2 * accuracy < settings.model.slicing.error_estimate(0, settings.gas.mu) < 0.5 * accuracy
+    assert usual.compute.precision == "single"
+    assert read_request(tables({"compute": {"precision": "double"}}, **cold)).compute.precision == "double"
+
+
 @pytest.mark.parametrize("dispersion", ["lattice", "continuum"])
 @pytest.mark.parametrize(("dimensions", "length", "binding"), [(1, 20_000, 1e-5), (2, 1500, 4e-4)])
 def test_the_bare_coupling_gives_the_lattice_the_confined_atoms_scattering(dimensions, length, binding, dispersion):

@@ -130,3 +130,16 @@ def test_warnings(tau, extra, words):
 )
 def test_errors_are_written_as_physicists_write_them(mean, error, text):
     assert with_error(mean, error) == text
+
+
+def test_a_slow_tail_is_seen_under_the_swing_that_inertia_gives():
+    """The swing's negative autocorrelation alone would close the window at once."""
+    rng, errors = np.random.default_rng(3), {0.0: [], 0.8: []}
+    for _ in range(30):
+        series = lfilter([1], [1, 0.5], rng.normal(size=(1, 8000))) + 0.35 * correlated(rng, (1, 8000), 40)
+        for inertia, found in errors.items():
+            ensemble = ensemble_of(series)
+            ensemble.data.chains[0].inertia = inertia
+            found.append(ensemble.scalar("density").error)
+    exact = np.sqrt((1 / 1.5**2 + 0.35**2 * 80) / 8000)
+    assert np.mean(errors[0.0]) < 0.5 * exact and np.mean(errors[0.8]) == pytest.approx(exact, rel=0.15)
