@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from support import assert_same_run, config, run
+from support import assert_same_run, config, run, run_file
 from test_restart import signal_at
 
 import clmpi
+from clmpi.cli.main import main
 
 BRIEF = {"method": "fourier", "steps": 20, "target_error": {"density": 1e-9}}
 # From the vacuum, a large gap lets the condensate of this gas grow only slowly.
@@ -56,6 +57,21 @@ def test_a_simulation_follows_the_same_trajectory(out):
     np.testing.assert_allclose(simulation.field(), result.field(), rtol=0, atol=1e-9)
 
 
-def test_a_window_must_hold_whole_measurements(out):
-    with pytest.raises(clmpi.InputError, match="multiple of measure_every"):
-        run(out, **BRIEF, thermalization_window=7, measure_every=2)
+def test_a_density_that_is_too_noisy_to_tune_well_is_announced(tmp_path, capsys):
+    path = run_file(
+        tmp_path, method="fourier", shape=[3], chemical_potential=None, density=0.5, thermalization_window=20
+    )
+    assert main(["run", str(path), "-o", str(tmp_path)]) == 0
+    assert "too noisy to be tuned" in " ".join(capsys.readouterr().out.split())
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (BRIEF | {"thermalization_window": 7, "measure_every": 2}, "multiple of measure_every"),
+        (TUNED | {"thermalization_window": 500, "thermalization_steps": 100}, "at least 4 windows"),
+    ],
+)
+def test_a_window_that_cannot_work_is_refused(keys, words, out):
+    with pytest.raises(clmpi.InputError, match=words):
+        run(out, **keys)

@@ -51,7 +51,7 @@ def test_a_trap_becomes_a_lattice_that_resolves_it(species):
 
 
 def test_a_cold_gas_takes_single_precision_and_only_the_slices_that_its_accuracy_needs():
-    cold = {"temperature": "5 nK", "chemical_potential": "60 nK", "box": ["4 um"] * 3, "scattering_length": "20 a0"}
+    cold = {"temperature": "5 nK", "chemical_potential": "60 nK", "box": ["4 um"] * 3, "scattering_length": "2 a0"}
     usual, tight = (read_request(tables(**cold, accuracy=accuracy)) for accuracy in (0.01, 0.001))
     for settings, accuracy in ((usual, 0.01), (tight, 0.001)):
         assert 0.2 * accuracy < settings.model.slicing.error_estimate(0, settings.gas.mu) < 0.5 * accuracy

@@ -101,7 +101,10 @@ def test_a_gas_with_no_slow_wave_gets_little_inertia_and_a_fixed_number_none():
     cube = {"shape": [24, 24, 24]}
     assert resolved(**cube, chemical_potential=-1.0).langevin.inertia <= 0.4
     assert resolved(**cube, chemical_potential=0.03).langevin.inertia >= 0.6
-    assert resolved(**cube, chemical_potential=None, atoms=100, ensemble="canonical").langevin.inertia == 0
+    assert (
+        resolved(**cube, chemical_potential=None, atoms=100, ensemble="canonical", action="improved").langevin.inertia
+        == 0
+    )
 
 
 def test_a_line_gets_inertia_only_if_its_phase_is_slow():

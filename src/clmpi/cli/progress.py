@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from clmpi.driver.loop import Observer
 from clmpi.driver.plan import Plan
-from clmpi.driver.settling import is_settling
+from clmpi.driver.settling import Verdict, is_settling
 from clmpi.report.text import describe_gas, wrapped
 from clmpi.results.convergence import runaway_message
 from clmpi.results.laboratory import describe_units
@@ -70,11 +70,11 @@ class Console(Observer):
         self.close()
         print(f"The errors need a longer run: going on to {steps:,} steps.")
 
-    def settled(self, steps: int, is_steady: bool) -> None:
+    def judged(self, steps: int, verdict: Verdict) -> None:
         """Begin a new bar, and say so if thermalization has ended."""
         self.close()
-        if is_steady:
-            print(f"Thermalization has ended, after {steps:,} steps.")
+        if verdict.longer is None:
+            print(wrapped("", f"Thermalization has ended, after {steps:,} steps. {verdict.doubt}"))
 
     def progressed(self, steps_done: int, steps_in_all: int, density: float) -> None:
         """Move the bar, or print a line if one is due."""
@@ -131,7 +131,7 @@ def _print_plan(plan: Plan) -> None:
         is_adapted = "langevin.inertia" in plan.data.chosen
         tuning.append(f"inertia up to {langevin.inertia} (chosen)" if is_adapted else show("inertia"))
     if langevin.potential_kernel:
-        tuning.append("with a kernel that knows the potential")
+        tuning.append(show("potential_kernel"))
     hardware = f"{backend.name}, {backend.precision} precision, {backend.threads} thread(s) on {backend.device}"
     if settings.compute.backend != backend.name:  # This is a dry run, on a machine that lacks the job's backend.
         hardware = f"{settings.compute.backend}, {settings.compute.precision} precision"
@@ -146,7 +146,8 @@ def _print_plan(plan: Plan) -> None:
     )
     if langevin.targets:
         targets = ", ".join(f"{name} ± {error:g}" for name, error in langevin.targets.items())
-        settling = ", and thermalization_steps until the gas is steady" if is_settling(plan.data) else ""
-        print(f"target   {targets}; steps grows to reach it{settling}")
+        print(f"target   {targets}; steps grows to reach it")
+    if is_settling(plan.data):
+        print("         thermalization_steps grows until the gas is steady")
     if settings.laboratory.spacing:
         print(wrapped("units    ", describe_units(settings)))

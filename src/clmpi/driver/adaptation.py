@@ -3,6 +3,7 @@
 The gap, `langevin.gap`, is the energy that slows the longest waves down, so that they stay stable at a long step.
 The inertia, `langevin.inertia`, speeds them up again. A rollback is the return of a field that has run away to an
 earlier state. Throughout, `chosen` names the keys that the run file left to clmpi, and only those are adapted.
+If the inertia is among them, the settings hold its upper limit, and the chain its present value.
 """
 
 from __future__ import annotations
@@ -71,7 +72,7 @@ def _adapt_step_and_gap(settings: Settings, chosen: Sequence[str], chain: Chain)
         assert langevin.gap is not None and langevin.step is not None
         chain.step_size = langevin.step
         chain.gap = _raised_gap(chain, langevin.gap) if "langevin.gap" in chosen else langevin.gap
-    if "langevin.step" in chosen and len(chain.rollbacks) > 1:
+    if "langevin.step" in chosen and len(chain.rollbacks) > 1:  # The step has been found anew, so this is repeated.
         chain.step_size /= 2
 
 
@@ -96,7 +97,7 @@ def _raised_gap(chain: Chain, least: float) -> float:
 def adapt_to_rollback(chosen: Sequence[str], chain: Chain) -> None:
     """Answer a rollback in thermalization at once.
 
-    The first ends the inertia. The first two double the gap, and the second halves the step.
+    The first rollback sets the inertia to zero. The first two rollbacks double the gap, and the second halves the step.
     """
     if "langevin.inertia" in chosen:
         chain.inertia = 0.0

@@ -14,8 +14,11 @@ from clmpi.settings.tables import Settings
 from clmpi.storage.samples import Blocks, Chain
 
 GAIN = 0.7  # the share of the correction that is applied
-SEARCHING_WINDOWS = 9  # In a thermalization of a fixed number of windows, the damping begins after these.
-FORMING_WINDOWS = 2  # In any other, these first ones are left out.
+# Without langevin.thermalization_window there are TUNING_WINDOWS. The first and the last are followed by no correction,
+# and the damping begins after so many.
+SEARCHING_WINDOWS = 9
+# With that key, windows are short and their number is open. So many are left to the gas to form in.
+FORMING_WINDOWS = 2
 
 
 def _window_length(settings: Settings) -> int:
@@ -40,7 +43,7 @@ def density_names(settings: Settings) -> list[str]:
 def _crossings(densities: Blocks, length: int, target: float) -> int:
     """Count how often the density has crossed its target from one window to the next.
 
-    That it does only near the right μ, so it tells when to damp (Kesten, Ann. Math. Stat. 29, 41).
+    That it does only near the right μ, so it tells when to damp. In a mixture, the first component stands for all.
     """
     blocks = max(1, length // densities.length)
     excess = (densities.sums.real - target * densities.counts)[FORMING_WINDOWS * blocks :]
@@ -66,16 +69,16 @@ def retuned(settings: Settings, chain: Chain) -> np.ndarray | None:
     if not _is_retuned(settings):
         return None
     window, rest = divmod(chain.thermalization.count, length)
-    is_open_ended = settings.langevin.thermalization_window is not None
-    if rest or not (window > FORMING_WINDOWS if is_open_ended else 1 < window < TUNING_WINDOWS):
+    is_window_set = settings.langevin.thermalization_window is not None
+    if rest or not (window > FORMING_WINDOWS if is_window_set else 1 < window < TUNING_WINDOWS):
         return None
     names = density_names(settings)
     means = [series[name].late_mean(max(1, length // series[name].length)) for name in names]
     targets = settings.target_densities
-    measured = np.clip(means, targets / 3, 3 * targets)
+    measured = np.clip(means, targets / 3, 3 * targets)  # One wild window must not throw μ far off.
 
     wanted, found = (chemical_potentials_for(settings, densities) for densities in (targets, measured))
-    damping = _crossings(series[names[0]], length, targets[0]) if is_open_ended else max(0, window - SEARCHING_WINDOWS)
+    damping = _crossings(series[names[0]], length, targets[0]) if is_window_set else max(0, window - SEARCHING_WINDOWS)
     gain = 1 / (1 / GAIN + damping)
     mu = chain.chemical_potentials
     if settings.contact_gas.largest_coupling > 0:

@@ -21,7 +21,7 @@ from clmpi.driver.holdings import holding
 from clmpi.driver.loop import Loop, Observer, Outcome
 from clmpi.driver.plan import Plan, make_plan
 from clmpi.driver.scan_checks import prepare_folder
-from clmpi.driver.settling import is_settling, longer_thermalization
+from clmpi.driver.settling import is_settling, judge_thermalization
 from clmpi.driver.signals import Inbox, caught_signals, most_urgent
 from clmpi.driver.target import next_stage
 from clmpi.driver.trial import time_steps
@@ -197,9 +197,9 @@ class Job:
         """Collective. Give the plan its next stage, of thermalization or of production, or return False at the end."""
         world, data = self._world, plan.data
         if plan.is_settling:
-            longer = world.on_root(lambda: longer_thermalization(data))
-            steps, plan.is_settling = longer or plan.end, longer is not None
-            self._observer.settled(steps, is_steady=longer is None)
+            verdict = world.on_root(lambda: judge_thermalization(data))
+            steps, plan.is_settling = verdict.longer or plan.end, verdict.longer is not None
+            self._observer.judged(steps, verdict)
             plan.extend(world.broadcast(data.chains), thermalization_steps=steps)
             return bool(plan.unfinished)
         if (longer := world.on_root(lambda: next_stage(data, most_steps))) is None:

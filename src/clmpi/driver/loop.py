@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clmpi.driver.plan import Plan
+from clmpi.driver.settling import Verdict
 from clmpi.driver.signals import Inbox, most_urgent
 from clmpi.driver.stepper import Stepper
 from clmpi.driver.trial import StepTime
@@ -57,8 +58,8 @@ class Observer:
     def extended(self, steps: int) -> None:
         """Report that the run goes on to so many steps, to meet the targets for its errors."""
 
-    def settled(self, steps: int, is_steady: bool) -> None:
-        """Report that thermalization has ended after so many steps, or else that it goes on to so many."""
+    def judged(self, steps: int, verdict: Verdict) -> None:
+        """Report that thermalization goes on to so many steps, or that it has ended after so many."""
 
     def progressed(self, steps_done: int, steps_in_all: int, density: float) -> None:
         """Report the steps after a round, summed over the replicas, and the density so far."""

@@ -7,7 +7,7 @@ samples alone, so a restart repeats it. τ is an autocorrelation time.
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from clmpi.driver.density_control import density_names
 from clmpi.settings.schedule import Schedule
@@ -16,12 +16,19 @@ from clmpi.storage.samples import RunData
 if TYPE_CHECKING:
     from clmpi.results.ensemble import Ensemble
 
-# To the Γ-method, any drift or random walk seems to be 8 to 13 τ long. A stretch of this many τ is neither.
+# Whatever its length, a series that drifts or wanders seems to span 8 to 13 τ. One that spans this many is steady.
 STEADY_TAUS = 14
 TUNED_WITHIN = 0.004  # the relative distance of a tuned density from its target, and its error
 GROWTH = 1.5
-# In steps. A gas that is too noisy to be tuned so well stops trying at the first, and a slow one goes on to the second.
-LONGEST_TUNING, LONGEST = 600, 1200
+LONGEST_TUNING = 600  # After so many steps, thermalization stops waiting for a noisy density to come near its target.
+LONGEST = 1200  # After so many, it also stops waiting for the gas to become steady.
+
+
+class Verdict(NamedTuple):
+    """What becomes of thermalization at the end of a stage."""
+
+    longer: int | None  # the steps to which it grows, or None if it ends
+    doubt: str = ""  # what it has not achieved, if it ends all the same
 
 
 def is_settling(data: RunData) -> bool:
@@ -31,19 +38,24 @@ def is_settling(data: RunData) -> bool:
     return is_open_ended and all(chain.step <= Schedule.of(langevin).thermalization for chain in data.chains)
 
 
-def longer_thermalization(data: RunData) -> int | None:
-    """Return the steps to which thermalization should grow, or None if it has been long enough."""
+def judge_thermalization(data: RunData) -> Verdict:
+    """Say whether thermalization should grow, from the later half of what it has measured."""
     from clmpi.results.ensemble import Ensemble
 
     steps, window = Schedule.of(data.settings.langevin).thermalization, data.settings.langevin.thermalization_window
     assert window is not None
-    if steps >= LONGEST or data.has_runaway:
-        return None
+    if data.has_runaway:
+        return Verdict(None)
     later_half = Ensemble(data, cut=steps // 2)
-    is_steady = steps / 2 >= STEADY_TAUS * later_half.slowest * later_half.schedule.every
-    if is_steady and (steps >= LONGEST_TUNING or _is_on_target(later_half)):
-        return None
-    return window * math.ceil(GROWTH * steps / window)
+    if steps / 2 < STEADY_TAUS * later_half.slowest * later_half.schedule.every:
+        doubt, patience = "The gas is too slow to tell whether it is steady.", LONGEST
+    elif not _is_on_target(later_half):
+        doubt, patience = f"The density is too noisy to be tuned to {TUNED_WITHIN:.1%} in that time.", LONGEST_TUNING
+    else:
+        return Verdict(None)
+    if steps < patience:
+        return Verdict(window * math.ceil(GROWTH * steps / window))
+    return Verdict(None, f"{doubt} The summary warns if that matters; then set langevin.thermalization_steps.")
 
 
 def _is_on_target(ensemble: Ensemble) -> bool:

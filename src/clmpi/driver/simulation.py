@@ -16,7 +16,7 @@ from clmpi.driver.holdings import clear_our_frames, holding
 from clmpi.driver.job import require_same_call
 from clmpi.driver.resources import assign_resources
 from clmpi.driver.restart import find_starting_fields
-from clmpi.driver.settling import is_settling, longer_thermalization
+from clmpi.driver.settling import is_settling, judge_thermalization
 from clmpi.driver.stepper import Stepper
 from clmpi.errors import ClmpiError, InputError
 from clmpi.model.terms.polynomial import LocalTerm
@@ -130,7 +130,7 @@ class Simulation:
     def _finish_stage(self) -> None:
         """Step to the end of an open-ended thermalization, and lengthen that if the gas is not yet steady."""
         self._stepper.advance(self._stepper.schedule.thermalization - self.steps_done)
-        longer = self._world.on_root(lambda: longer_thermalization(self._data))
+        longer = self._world.on_root(lambda: judge_thermalization(self._data)).longer
         self._is_settling = longer is not None
         if longer:
             self._data.settings = self._data.settings.updated(langevin={"thermalization_steps": longer})

@@ -13,7 +13,7 @@ struct FlowSums {
 struct QuietFlowSums {
   Amplitude quiet_flow_number;
   Amplitude quiet_occupation;  // f, less a multiple of an identity that has nearly the same noise
-  Amplitude contact;           // the mean of that multiple of the identity, times l
+  Amplitude subtracted;        // the mean of that multiple of the identity, times l
 
   MEMBER void add(const Mode& q) {
     const Amplitude G = q.b * q.psi, interaction = 0.5 * (q.b * q.F + q.F_bar * q.psi);
@@ -25,6 +25,6 @@ struct QuietFlowSums {
 
     quiet_flow_number += slicing::occupation_from(G, q.z);
     quiet_occupation += slicing::occupation(G, q.rate, interaction) - multiple * (-1.0 + (q.A * G + interaction));
-    contact += {q.low_noise > 0 ? product.re : none.re, q.low_noise > 0 ? product.im : none.im};
+    subtracted += {q.low_noise > 0 ? product.re : none.re, q.low_noise > 0 ? product.im : none.im};
   }
 };

@@ -28,7 +28,7 @@ class DirectSuperfluid(Observable):
 
     @property
     def applies(self) -> bool:
-        """Whether the gas is at rest, and has no wings. With those the zone's edge is occupied, and has a current."""
+        """Whether the gas is at rest and has no wings, with which the lattice would cut off a part of the current."""
         return not (self.model.has_currents or self.model.wings)
 
     @property
@@ -109,22 +109,29 @@ class Superfluid(DirectSuperfluid):
     _number = "quiet_flow_number"
 
     def at_modes(self, mode: Mode) -> Arrays:
-        """Return ℓ, then f less a multiple of an identity, and what that takes from the mean of its product with ℓ."""
+        """Return ℓ, a low-noise f, and a correction to their product.
+
+        The low-noise f is f minus a multiple of a Schwinger-Dyson identity, which averages to zero. `subtracted` is the
+        mean of that multiple times ℓ, which is added back.
+        """
         slicing, sigma, is_quiet = self.model.slicing, mode.filtered_self_energy, mode.low_noise > 0
         G, interaction = mode.b * mode.psi, (mode.b * mode.F + mode.F_bar * mode.psi) / 2
         G0 = 1 / (mode.A + sigma)
         multiple = np.where(is_quiet, slicing.occupation(G0, mode.rate, sigma * G0), 0)
         response = slicing.occupation_from(mode.quiet_propagator, mode.z) - slicing.occupation_from(0 * G, mode.z)
         occupation = slicing.occupation(G, mode.rate, interaction) - multiple * (mode.A * G + interaction - 1)
-        contact = np.where(is_quiet, multiple * response, 0)
-        return super().at_modes(mode) | {"quiet_occupation": occupation.sum(axis=0), "contact": contact.sum(axis=0)}
+        subtracted = np.where(is_quiet, multiple * response, 0)
+        return super().at_modes(mode) | {
+            "quiet_occupation": occupation.sum(axis=0),
+            "subtracted": subtracted.sum(axis=0),
+        }
 
     def _current_sums(self, axis: int, slope: np.ndarray) -> dict[str, Sum]:
         return {
             f"current_{axis}": Sum("quiet_occupation", weights=slope),
-            f"contact_{axis}": Sum("contact", weights=slope**2),
+            f"subtracted_{axis}": Sum("subtracted", weights=slope**2),
         }
 
     def _product_of_currents(self, sums: Arrays, axis: int) -> np.ndarray:
-        contact = sums[f"contact_{axis}"].sum(axis=1) / self.model.lattice.n_tau
-        return super()._product_of_currents(sums, axis) + contact
+        subtracted = sums[f"subtracted_{axis}"].sum(axis=1) / self.model.lattice.n_tau
+        return super()._product_of_currents(sums, axis) + subtracted

@@ -37,7 +37,7 @@ def resolve(settings: Settings, ranks: int = 1) -> tuple[Settings, list[str]]:
         if settings.langevin.method is None:
             settings = settings.updated(langevin={"method": _fastest_method(settings, ranks)})
             chosen_first.append("langevin.method")
-        _check_method(settings)
+        _check_method(settings, is_chosen=bool(chosen_first))
         if settings.gas.chemical_potential is None:
             settings = settings.with_chemical_potentials(chemical_potentials_for(settings, settings.target_densities))
             chosen_first.insert(0, "gas.chemical_potential")
@@ -171,10 +171,15 @@ def _check_fixed_number(settings: Settings) -> None:
         )
 
 
-def _check_method(settings: Settings) -> None:
-    """Refuse keys of [langevin] that do not suit the method, or each other."""
+def _check_method(settings: Settings, is_chosen: bool) -> None:
+    """Refuse keys of [langevin] that do not suit the method, or each other. `is_chosen` says that clmpi picked it."""
     langevin = settings.langevin
-    sampler_for(settings).check(settings)
+    try:
+        sampler_for(settings).check(settings)
+    except InputError as error:
+        if is_chosen and langevin.method == "local":
+            raise InputError(f"{error} The local method was chosen as langevin.step is given without a gap.") from None
+        raise
     if (langevin.measure_every or 1) > langevin.steps:
         raise InputError(
             f"langevin.measure_every = {langevin.measure_every} is more than langevin.steps = {langevin.steps}, "
@@ -220,10 +225,16 @@ def _check_step(settings: Settings, forecast: Forecast) -> None:
 def _check_time_to_tune(settings: Settings) -> None:
     """Refuse a thermalization that is too short for μ to be tuned to a density."""
     gas, schedule = settings.gas, Schedule.of(settings.langevin)
+    is_retuned = gas.is_tuned and not gas.is_canonical
     if (window := settings.langevin.thermalization_window) is not None:
         if window % schedule.every:
             raise InputError(f"langevin.thermalization_window must be a multiple of measure_every = {schedule.every}.")
-    elif gas.is_tuned and not gas.is_canonical and schedule.thermalization < TUNING_WINDOWS * schedule.every:
+        if is_retuned and schedule.thermalization < FEWEST_WINDOWS * window:
+            raise InputError(
+                f"Tuning μ to a density takes at least {FEWEST_WINDOWS} windows, and better twenty. Raise "
+                f"langevin.thermalization_steps well above {FEWEST_WINDOWS * window}, or leave the window out."
+            )
+    elif is_retuned and schedule.thermalization < TUNING_WINDOWS * schedule.every:
         raise InputError(
             f"Tuning μ to a density takes at least {TUNING_WINDOWS} measurements, and better some hundreds. "
             f"Raise langevin.thermalization_steps well above {TUNING_WINDOWS * schedule.every}."

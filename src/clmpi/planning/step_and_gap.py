@@ -13,6 +13,7 @@ import numpy as np
 
 from clmpi.model.gas import Gas
 from clmpi.samplers.walls import zero_mode_depth
+from clmpi.settings.reach import beyond_reach
 from clmpi.settings.tables import Settings
 from clmpi.theory.mean_field import MeanField
 from clmpi.workspace.fields import matsubara_terms
@@ -125,9 +126,10 @@ def most_inertia(settings: Settings, slowest_rate: float) -> float:
     """Return the inertia up to which thermalization may go, if the slowest wave relaxes by this share in each step.
 
     It is the inertia that suits that wave best, with a friction equal to the wave's frequency. A fixed number of atoms
-    has none, as it would swing about its target. Nor has a tiny lattice, whose excursions are too rare to foresee.
+    has none, as it would swing about its target. Nor has a tiny lattice, whose excursions are too rare to foresee,
+    or a gas that strays too far even without it.
     """
-    if settings.gas.is_canonical or settings.lattice.volume < FEWEST_SITES_FOR_INERTIA:
+    if settings.gas.is_canonical or settings.lattice.volume < FEWEST_SITES_FOR_INERTIA or beyond_reach(settings):
         return 0.0
     best = math.exp(-math.sqrt(2 * slowest_rate))
     if _long_axes(settings) == 1:  # A line is far from Gaussian, and there inertia adds much to the step's bias.

@@ -84,9 +84,9 @@ def _about_run(settings: Settings, summary: Summary) -> list[str]:
     """Say what was simulated, how, and on what."""
     langevin, replicas, jobs = settings.langevin, summary["replicas"], summary["jobs"]
     method = f"{langevin.method} method"
-    for key, label in (("step_size", "step"), ("gap", "gap")):
-        if values := sorted({replica[key] for replica in replicas} - {None}):
-            method += f", {label} {' or '.join(map(_numbers, values))}"
+    for key, label in (("step_size", "step"), ("gap", "gap"), ("inertia", "inertia")):
+        if any(values := sorted({replica[key] for replica in replicas} - {None})):
+            method += f", {label} {' to '.join(map(_numbers, sorted({values[0], values[-1]})))}"
     return [
         describe_gas(settings),
         f"{method}; {len(replicas)} replica(s), {summary['steps_done']:,} of {langevin.steps:,} steps done; "

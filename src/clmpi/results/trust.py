@@ -216,8 +216,9 @@ def _wall_strength(ensemble: Ensemble) -> Check:
     """Check that the density stays the same while the local wall stands twice as far out, as it does half the time."""
     if ensemble.mean("at_local_wall") == 0:
         return Check("wall_strength", "pass", "The local wall never acted, so its place cannot matter.", 0.0, 0.0)
+    too_short = Check("wall_strength", "unknown", "The run is too short to compare the wall's two places.")
     if not 0.2 < ensemble.mean("wall_is_far") < 0.8:
-        return Check("wall_strength", "unknown", "The run is too short to compare the wall's two places.")
+        return too_short
 
     def change(means: Means) -> np.ndarray:
         """Return the relative difference of the density between the wall's two places."""
@@ -225,6 +226,8 @@ def _wall_strength(ensemble: Ensemble) -> Check:
         return (means["density_at_far_wall"] / density - far) / (far * (1 - far))
 
     value, error = map(float, ensemble.estimate(change))
+    if math.isnan(value):
+        return too_short
     figure = f"Moving the wall twice as far out changes the density by {value:+.2%} ± {error:.2%}"
     if abs(value) > max(SIGNIFICANT * error, TOLERATED_BY_WALL):
         return Check("wall_strength", "fail", f"{figure}. {WEAKER_WALL}", value, error)

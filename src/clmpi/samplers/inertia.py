@@ -19,7 +19,10 @@ from clmpi.workspace.workspace import Workspace
 
 
 class Inertia:
-    """The velocities, [field, component, mode], and their step. It works in the array that the walls use after it."""
+    """The velocities, [field, component, mode], and their step.
+
+    `walls` hold the fields back where their density turns negative. Their array `statics` is borrowed as scratch space.
+    """
 
     def __init__(
         self, workspace: Workspace, modes: Modes, walls: Walls, kernel_rates: Array, cooling: Array, noise: Arguments
@@ -63,12 +66,12 @@ class Inertia:
 
     def draw_velocities(self, step: int) -> None:
         """Make the velocities thermal, as the step of this number needs them. Both fields get the same."""
-        self._noise.step = step - 1
+        self._noise.step = step - 1  # The kernel draws the noise of the step after the present one.
         self._draw_velocities()
         self.velocities[1] = self.velocities[0]
 
     def move_fields(self) -> None:
-        """Step the velocities, and move the static modes with them. The fields have yet to be cooled."""
+        """Step the velocities, and move the static modes with them. mode_step.py does the rest of their step."""
         self._find_drifts()
         if self.potential_kernel:
             self.potential_kernel.apply()

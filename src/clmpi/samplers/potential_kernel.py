@@ -1,8 +1,9 @@
 """The part of the static modes' kernel that knows the potential. The static modes are the fields' means over τ.
 
 Where a potential is high the field is stiff, and needs short steps. A gap M that allowed for this would slow down the
-long waves everywhere. So the kernel is √P K √P in place of K, with P(x) = M/(M + V(x) − μ) where V is above μ. Antoine,
-Levitt and Tang use this form to find ground states (arXiv:1611.02045).
+long waves everywhere. So their steps are weighted with √P K √P in place of K = 1/(ε + M). Here ε is the kinetic
+energy, and P(x) = M/(M + V(x) − μ) wherever V is above μ. Antoine, Levitt and Tang use this form to find ground states
+(arXiv:1611.02045).
 """
 
 from __future__ import annotations
@@ -15,12 +16,13 @@ from clmpi.model.hamiltonian import Model
 from clmpi.parallel.fft import FourierArray, indices_in, static_stages
 from clmpi.workspace.workspace import Workspace
 
-# A steep √P costs kinetic energy, and so makes long waves stiff. Its slope along each axis is at most this times √M.
+# A steep √P costs kinetic energy, and so makes long waves stiff. Its slope along each axis is at most this
+# times √M, or less for a component that is lighter than the first.
 STEEPEST = 0.5
 
 
 def root_of_potential_factor(model: Model, gap: float) -> np.ndarray:
-    """Return √P on the whole lattice, as [component or 1, *space]. Energies enter as the rates that a slice gives."""
+    """Return √P on the whole lattice, as [component or 1, *space]. For each energy E stands 1 − e^(−aE), or aE."""
     felt = model.one_particle.felt_potential()
     assert felt is not None
     mus = model.gas.chemical_potentials[: model.components if model.gas.is_mixture else 1]

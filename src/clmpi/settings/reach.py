@@ -17,7 +17,7 @@ def beyond_reach(settings: Settings) -> str | None:
     if strength <= ROUNDING * reach or settings.model.slicing.is_real:
         return None
     return (
-        f"The gas is too strongly correlated: {name} is {strength:.2g}, and the method reaches about {reach} in "
-        f"{dimensions} dimension(s). Unless the gas is dilute, it will run away or fail a check, and no number of "
-        "slices will help. Lower the coupling or the density."
+        f"The gas is too strongly correlated: {name} is {strength:.2g}, and in {dimensions} dimension(s) complex "
+        f"Langevin holds at every density only up to {name} = {reach}. A thermal gas may still pass its checks at "
+        "twice that. If this one runs away or fails, no number of slices will help: lower the coupling or the density."
     )

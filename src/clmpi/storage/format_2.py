@@ -6,7 +6,10 @@ from clmpi.storage.samples import Header, RunData
 
 
 def migrated_header(header: Header) -> Header:
-    """Return the header with the later keys set to what its release did, so that a run goes on as it began."""
+    """Return the header with the later keys set to what its release did, so that a run goes on as it began.
+
+    They count as chosen, so that a run file may leave them out. A chosen inertia is an upper limit, so zero stays zero.
+    """
     keys: dict[str, object] = {"output.trial_wave": "thomas_fermi"}
     if header.settings.langevin.gap is not None:  # The local method has no gap, and neither of these keys.
         keys |= {"langevin.inertia": 0.0, "langevin.potential_kernel": False}
@@ -16,7 +19,7 @@ def migrated_header(header: Header) -> Header:
 
 
 def migrate(data: RunData) -> None:
-    """Drop the one series that was recorded without being a result, as it would not be continued."""
+    """Drop the superfluid density of a cloud with wings. It was never a result, and is not measured any more."""
     if data.settings.model.wings:
         for phase in (phase for chain in data.chains for phase in chain.phases):
             phase.series.pop("superfluid_density", None)
