@@ -14,7 +14,7 @@ from clmpi.results.values import with_error
 
 TABLE = Path(__file__).parents[1] / "docs/data/worm.csv"
 RESULTS = ("density", "grand_energy", "superfluid_density")
-SITE_STEPS = 6e8  # the work of one run
+SITE_STEPS = 4e8  # the work of one run
 
 
 def config_of(row: dict[str, str]) -> dict[str, dict[str, object]]:
