@@ -113,6 +113,11 @@ def test_a_line_gets_inertia_only_if_its_phase_is_slow():
     assert crossover == 0 and quasi_condensate == 0.8
 
 
+def test_a_plane_gets_less_inertia_near_its_transition():
+    plane = {"shape": [64, 64], "coupling": 0.2}
+    assert [resolved(**plane, chemical_potential=mu).langevin.inertia for mu in (0.19, 0.6)] == [0.6, 0.8]
+
+
 def test_walls_no_longer_set_the_gap(walled):
     keys = walled | {"coupling": 0.02, "chemical_potential": 0.1}
     chosen, without = resolved(**keys).langevin, resolved(**keys, potential_kernel=False).langevin

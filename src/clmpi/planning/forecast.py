@@ -229,7 +229,8 @@ class Forecast:
     def most_inertia(self, step: float, gap: float) -> float:
         """Return the inertia that suits the slowest static wave of any species."""
         energies = [step_and_gap.slowest_energy(self._settings, each.gas, each.state) for each in self.species]
-        return step_and_gap.most_inertia(self._settings, step * min(1.0, min(energies) / gap))
+        density = max(each.state.density for each in self.species)
+        return step_and_gap.most_inertia(self._settings, step * min(1.0, min(energies) / gap), density)
 
     def fast_gap(self, step: float) -> float:
         """Return the gap of the modes that are not static. Their frequency keeps them stable, unless the gas is cold.

@@ -23,6 +23,7 @@ LOCAL_STEP, FOURIER_STEP = 0.05, 0.4
 # in a fluctuation that costs RARE_ACTION.
 SAFE_RATIO, RARE_ACTION = 0.8, 25.0
 MOST_INERTIA = 0.8  # With more, the short waves would keep their energy for too long.
+MOST_INERTIA_IN_THIN_PLANE = 0.6
 FEWEST_SITES_FOR_INERTIA = 128
 FASTEST_ON_LINE = 0.03  # On a line, inertia lifts the slowest wave's rate of relaxation to this at most.
 POTENTIAL_RATIO = 1.4  # the same ratio, for the height of a potential
@@ -122,18 +123,20 @@ def fast_gap_for_potential(settings: Settings, height: float, step: float) -> fl
     return slicing.energy_at_rate(float(rates.max(initial=0.0)))
 
 
-def most_inertia(settings: Settings, slowest_rate: float) -> float:
+def most_inertia(settings: Settings, slowest_rate: float, density: float) -> float:
     """Return the inertia up to which thermalization may go, if the slowest wave relaxes by this share in each step.
 
     It is the inertia that suits that wave best, with a friction equal to the wave's frequency. A fixed number of atoms
     has none, as it would swing about its target. Nor has a tiny lattice, whose excursions are too rare to foresee,
-    or a gas that strays too far even without it.
+    or a gas that strays too far even without it. `density` is that of the densest place.
     """
     if settings.gas.is_canonical or settings.lattice.volume < FEWEST_SITES_FOR_INERTIA or beyond_reach(settings):
         return 0.0
     best = math.exp(-math.sqrt(2 * slowest_rate))
     if _long_axes(settings) == 1:  # A line is far from Gaussian, and there inertia adds much to the step's bias.
         best = min(best, max(0.0, (FASTEST_ON_LINE - slowest_rate) / (FASTEST_ON_LINE + slowest_rate)))
+    if _long_axes(settings) == 2 and density < settings.gas.temperature:  # So is a plane, up to nλ² = 4π.
+        best = min(best, MOST_INERTIA_IN_THIN_PLANE)
     return min(MOST_INERTIA, round(best, 1))
 
 
