@@ -43,7 +43,10 @@ class FieldArrays:
         self.forces_are_current = False
         backend, modes = self._domain.backend, self.in_fourier_space(target)
         modes[...] = self.in_fourier_space(source)
-        modes *= backend.upload((self._domain.unitary * factors).astype(backend.complex))
+        factors = np.broadcast_to(self._domain.unitary * factors, (*modes.shape[:2], *factors.shape[-2:]))
+        for item in np.ndindex(modes.shape[:2]):  # For all at once, NumPy would make a copy as large as the fields.
+            of_item = modes[item]
+            of_item *= backend.upload(factors[item].astype(backend.complex))
 
     def state_from_real_space(self) -> None:
         """Set the state from ψ and the conjugate of ψ̄, in `work.real_space`."""
