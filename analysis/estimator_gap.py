@@ -32,6 +32,7 @@ GASES = {
 
 def gaps(path: Path, lattice: dict, gas: dict, langevin: dict) -> tuple[np.ndarray, float]:
     langevin = langevin | {"thermalization_steps": 500, "measure_every": langevin["steps"] // 8000, "wall": 0.5}
+    langevin["inertia"] = 0
     result = clmpi.run({"lattice": lattice, "gas": gas, "langevin": langevin, "compute": {"precision": "single"}}, path)
     (steps, quiet), (_, direct) = result.series("density_low_noise"), result.series("density")
     return (quiet - direct).real[steps > 500], result.density.mean

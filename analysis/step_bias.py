@@ -37,6 +37,7 @@ def run(folder: Path, gas: str, method: str, divisor: int, precision: str) -> cl
             "method": method,
             "step": step / divisor,
             "gap": None if method == "local" else gap,
+            "inertia": None if method == "local" else 0,
             "steps": steps * divisor,
             "thermalization_steps": steps * divisor // 20,
             "measure_every": every * divisor,

@@ -41,3 +41,10 @@ def test_a_gas_beyond_the_methods_reach_is_told_so_before_the_run_and_never_to_t
     assert "no number of slices will help" in capsys.readouterr().err
     advice = stability_advice(resolve(read_request(config(**keys)))[0], Chain(step_size=0.4))
     assert "too strongly correlated" in advice and "n_tau" not in advice
+
+
+def test_a_scan_that_extrapolates_the_step_has_no_inertia():
+    tables = config(shape=[8] * 3, method="fourier")
+    for key, values, has_inertia in (("step", [0.2, 0.4], False), ("seed", [1, 2], True)):
+        points = read_request(tables | {"scan": {key: values}})
+        assert [resolve(point.settings)[0].langevin.inertia > 0 for point in points] == [has_inertia] * 2

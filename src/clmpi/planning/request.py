@@ -57,9 +57,12 @@ def _scan(
     for number, values in enumerate(scan.combinations(lists, together)):
         try:
             settings = _settings(scan.tables_at(tables, values), terms, is_new)
-            resolve(settings)  # A bad point is refused at once, and not after days of work.
+            resolved, _ = resolve(settings)  # A bad point is refused at once, and not after days of work.
         except InputError as error:
             raise InputError(f"At point {number} of the scan: {error}") from None
+        if "langevin.step" in lists and settings.langevin.inertia is None and resolved.langevin.method != "local":
+            # Such a scan extrapolates the step's bias, whose power in the step inertia would change.
+            settings = settings.updated(langevin={"inertia": 0.0})
         runs.append((values, settings))
     points = scan.make_points(runs, together)
     if is_new:

@@ -19,6 +19,7 @@ from clmpi.settings.units import Units, in_si
 ZONE_RADIUS = {1: math.pi, 2: 3.5, 3: 3.8}  # of the ball that cuts a tail in 1/k⁴ as the Brillouin zone does
 # Each method's bias at a step of 0.4, as docs/physics/samplers.md measures it, and the power with which it grows.
 STEP_BIAS = {"fourier": (0.002, 2), "accelerated": (0.003, 1), "local": (0.012, 1)}
+BIAS_OF_INERTIA = 0.003  # It adds this on a line or in a plane.
 
 
 def systematic_errors(ensemble: Ensemble) -> dict[str, float] | None:
@@ -33,6 +34,8 @@ def systematic_errors(ensemble: Ensemble) -> dict[str, float] | None:
     density, mean_field = _peak(densities.sum(axis=0)), max(map(_peak, couplings @ densities))
     size, power = STEP_BIAS[str(settings.langevin.method)]
     step = max(ensemble.data.chains[replica].step_size for replica in ensemble.replicas)
+    if len(settings.lattice.shape) < 3 and any(ensemble.data.chains[number].inertia for number in ensemble.replicas):
+        size += BIAS_OF_INERTIA
     found = {
         "slices": settings.model.slicing.error_estimate(g, mean_field),
         "spacing": _of_spacing(settings, g * density),
