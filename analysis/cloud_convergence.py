@@ -16,7 +16,7 @@ CLOUD = {
     "trap": ["650 Hz"] * 3,
     "chemical_potential": "125 nK",
 }
-CASES = [(True, 0.02, 6000), (True, 0.01, 6000), (True, 0.003, 3000), (False, 0.01, 2000)]  # wings, accuracy, steps
+CASES = [(True, 0.02, 6000), (True, 0.01, 6000), (True, 0.003, 3000), (False, 0.01, 6000)]  # wings, accuracy, steps
 RESULTS = ("atoms", "condensate_number", "condensate_fraction", "entropy_per_atom")
 
 

@@ -14,7 +14,7 @@ from clmpi.settings.tables import Settings
 from clmpi.workspace.build import table_rows
 
 BASE_BYTES = 380e6  # Python, the libraries, the samples, and a piece of a checkpoint
-HOST_COLUMN_BYTES = 70  # for the numbers, energies and groups of each site and mode, and the making of their tables
+HOST_COLUMN_BYTES = 100  # for the numbers, energies and groups of each site and mode, and the making of their tables
 WAVE_BYTES = 200  # for each site in space, of an observable that has transforms of its own
 CUDA_CONTEXT_BYTES = 600e6
 GPU_SLICES = 16  # of one field: the work areas of the static modes' transforms, and the padding of arrays
